@@ -1,0 +1,1 @@
+"""Ground freezing and thawing on FEniCSx."""

@@ -1,0 +1,1 @@
+"""What the user wrote: the schema, expressions and time series."""

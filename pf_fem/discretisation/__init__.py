@@ -1,0 +1,1 @@
+"""The UFL weak form and its cached twin."""

@@ -1,0 +1,1 @@
+"""Meshes: built-in and read, with named regions, facet geometry and depth."""

@@ -1,0 +1,1 @@
+"""Pointwise laws. Nothing here imports DOLFINx or MPI."""

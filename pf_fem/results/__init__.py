@@ -1,0 +1,1 @@
+"""What a run leaves behind: fields, probes, diagnostics, checkpoints and pictures."""

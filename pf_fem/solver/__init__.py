@@ -1,0 +1,1 @@
+"""The nonlinear solve of one step, and the choice of steps."""

@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def outside_folder(variable, default):
+    folder = Path(os.environ.get(variable, default))
+    if not folder.is_dir():
+        pytest.skip(f"no folder {folder}: set {variable}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Measured data, logger files and meshes made by other people."""
+    return outside_folder("PF_FEM_DATA", SHARED / "data")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder that holds the reference cases and their independent solutions."""
+    return outside_folder("PF_FEM_SHARED", SHARED)
