@@ -1,0 +1,252 @@
+"""A value that follows a column of a file through time."""
+
+import hashlib
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator
+
+from pf_fem.case.records import Column, RecordFile, read_columns
+from pf_fem.case.records.record import format_time
+from pf_fem.errors import InputError
+from pf_fem.schema import Duration
+from pf_fem.units import DAY, HOUR, YEAR, format_duration, parse_duration, parse_rate
+
+GAP_IN_SPACINGS = 6
+"""The default `max_gap`, in median spacings."""
+COINCIDENT = 1e-4
+"""Times this share of the spacing apart are one time: files round them, and steps add them up."""
+
+
+def _period(value: object) -> bool | float:
+    if isinstance(value, bool):
+        return value
+    if (seconds := parse_duration(value)) <= 0:
+        raise InputError(f"should be true or a positive duration, not {value!r}.")
+    return seconds
+
+
+class Series(RecordFile):
+    """A column of a logger file, a workbook or a NetCDF grid; see docs/series.md."""
+
+    column: Column
+    max_gap: Duration | None = None
+    repeat: Annotated[bool | float, BeforeValidator(_period)] | None = None
+    trend: Annotated[float, BeforeValidator(parse_rate)] | None = None
+
+    def load(
+        self, quantity: Literal["temperature", "length", "other"], start: datetime | None
+    ) -> "Samples":
+        """Read the file, in °C or m, against seconds since `start`."""
+        record = read_columns(self, [(self.column, quantity)], start, needs_start=True)
+        known = ~np.isnan(record.values[:, 0])
+        times, values, rows = record.times[known], record.values[known, 0], record.rows[known]
+        if len(times) < 2:
+            problem = f"{self.column!r} has {len(times)} values, and a series needs two."
+            raise InputError(problem, self.file, "column")
+        notes = list(record.notes)
+        if not known.all():
+            notes.append(f"missing values: {(~known).sum()}, first in row {record.rows[~known][0]}")
+        spacing = float(np.median(np.diff(times)))
+        period = _whole_period(times, spacing) if self.repeat is True else self.repeat or None
+        if period is not None:
+            cycle = _one_cycle(times, period, spacing)
+            if len(cycle) < 2:
+                problem = (
+                    f"{format_duration(period)} holds only one sample. Choose a longer period."
+                )
+                raise InputError(problem, self.file, "repeat")
+            times = np.append(times[cycle], times[cycle[0]] + period)
+            values, rows = (np.append(array[cycle], array[cycle[0]]) for array in (values, rows))
+        return Samples(
+            times,
+            values,
+            period=period,
+            trend=self.trend or 0.0,
+            max_gap=self.max_gap or GAP_IN_SPACINGS * spacing,
+            file=self.file,
+            rows=rows,
+            start=record.start,
+            unit={"temperature": " °C", "length": " m"}.get(quantity, ""),
+            notes=tuple(notes),
+        )
+
+
+def _whole_period(times: NDArray, spacing: float) -> float:
+    """The record and one more spacing, unless its last sample already opens the next cycle."""
+    span = float(times[-1] - times[0])
+    if spacing < 0.99 * DAY:
+        closed = abs(math.remainder(span, DAY)) < spacing / 2 < span - DAY / 2
+    else:
+        closed = abs(math.remainder(span, YEAR)) < min(spacing / 2, DAY) and spacing < YEAR / 1.5
+    return span if closed and len(times) > 2 else span + spacing
+
+
+def _one_cycle(times: NDArray, period: float, spacing: float) -> NDArray:
+    """The samples of one period: from time 0 if the record lasts that long, or else its first."""
+    first = times[max(int(np.searchsorted(times, COINCIDENT * spacing, "right")) - 1, 0)]
+    if times[-1] + 1.5 * spacing < first + period:
+        first = times[0]
+    return np.flatnonzero((times >= first) & (times < first + period - COINCIDENT * spacing))
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A function of the run's time in seconds, linear between samples.
+
+    With a `period`, the last sample is the first one again, one period later. `trend` is the
+    change per second since time 0. The remaining fields serve the messages.
+    """
+
+    times: NDArray
+    values: NDArray
+    period: float | None = None
+    trend: float = 0.0
+    max_gap: float = math.inf
+    file: Path | None = None
+    rows: NDArray | None = None
+    start: datetime | None = None
+    unit: str = ""
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median time between samples, in seconds."""
+        return float(np.median(np.diff(self.times)))
+
+    @cached_property
+    def _tolerance(self) -> float:
+        return min(COINCIDENT * self.spacing, float(np.diff(self.times).min()) / 4)
+
+    @cached_property
+    def _pieces(self) -> tuple[list[float], ...]:
+        """Lists for `over_step`. Piece i ends at sample i; the first and the last are level."""
+        widths = np.diff(self.times)
+        areas = np.cumsum(widths * (self.values[:-1] + self.values[1:]) / 2)
+        arrays = (
+            self.times,
+            self.times - self._tolerance,
+            np.r_[self.times[0], self.times],
+            np.r_[self.values[0], self.values],
+            np.r_[0.0, np.diff(self.values) / widths, 0.0],
+            np.r_[0.0, 0.0, areas],
+        )
+        return tuple(array.tolist() for array in arrays)
+
+    def over_step(self, begin: float, end: float) -> float:
+        """The value at `end`, or the mean over the step if it holds two samples or more."""
+        times, early, origins, values, slopes, areas = self._pieces
+        left, right, turns = begin, end, 0.0
+        if period := self.period:
+            before, after = (begin - times[0]) // period, (end - times[0]) // period
+            left, right, turns = begin - before * period, end - after * period, after - before
+        last = bisect_right(times, right)
+        into = right - origins[last]
+        passed = bisect_right(early, right) - bisect_right(early, left)
+        if passed + turns * (len(times) - 1) < 2:
+            return values[last] + slopes[last] * into + self.trend * end
+        first = bisect_right(times, left)
+        skipped = left - origins[first]
+        area = (
+            (turns * areas[-1] + areas[last] - areas[first])
+            + into * (values[last] + slopes[last] * into / 2)
+            - skipped * (values[first] + slopes[first] * skipped / 2)
+        )
+        return area / (end - begin) + self.trend * (begin + end) / 2
+
+    def at(self, times: NDArray) -> NDArray:
+        """The values at `times`."""
+        within = times = np.asarray(times, dtype=float)
+        if self.period:
+            within = self.times[0] + (times - self.times[0]) % self.period
+        return np.interp(within, self.times, self.values) + self.trend * times
+
+    def sample_times(self, begin: float, end: float) -> NDArray:
+        """The times of the samples after `begin` and up to `end`, through all repeats."""
+        limits = np.array([begin, end]) + self._tolerance
+        if not self.period:
+            first, last = np.searchsorted(self.times, limits, "right")
+            return np.minimum(self.times[first:last], end)
+        cycle = self.times[:-1]
+        turns, within = np.divmod(limits - cycle[0], self.period)
+        first, last = turns.astype(int) * len(cycle) + np.searchsorted(
+            cycle - cycle[0], within, "right"
+        )
+        turn, index = np.divmod(np.arange(first, last), len(cycle))
+        return np.minimum(cycle[index] + turn * self.period, end)
+
+    def require(self, begin: float, end: float) -> None:
+        """Refuse a run from `begin` to `end` that leaves the record or meets too long a gap."""
+        # A logger that stamps its readings a second past the hour still covers that hour.
+        slack = 10 * COINCIDENT * self.spacing
+        if not self.period and (begin < self.times[0] - slack or end > self.times[-1] + slack):
+            raise InputError(
+                f"the values run from {self._sample(0)} to {self._sample(-1)}, but the run needs "
+                f"{format_time(begin, self.start)} to {format_time(end, self.start)}. "
+                "Change time.start or time.end, or set repeat.",
+                self.file,
+            )
+        for index in np.flatnonzero(np.diff(self.times) > self.max_gap + self._tolerance).tolist():
+            opens, closes = self.times[index : index + 2]
+            shift = (
+                self.period * ((begin + slack - closes) // self.period + 1) if self.period else 0
+            )
+            if opens + shift < end - slack and closes + shift > begin + slack:
+                seam = self.period and index == len(self.times) - 2
+                raise InputError(
+                    f"no value for {format_duration(closes - opens)} after {self._sample(index)}, "
+                    f"until {'the record repeats' if seam else self._sample(index + 1)}; the limit "
+                    f"is {format_duration(self.max_gap)}. Fill the gap, or bridge it with a "
+                    f'straight line by max_gap = "{_rounded_up(closes - opens)}".',
+                    self.file,
+                    "max_gap",
+                )
+
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest sample, without the trend."""
+        return float(self.values.min()), float(self.values.max())
+
+    def describe(self) -> str:
+        """What was read and what was decided, one fact a line."""
+        widths = np.diff(self.times)
+        count = len(self.times) - bool(self.period)
+        first, last = (format_time(self.times[index], self.start) for index in (0, count - 1))
+        low, high = self.bounds()
+        lines = [
+            f"{self.file.name if self.file else 'series'}: {count} samples from {first} to {last}",
+            f"every {format_duration(self.spacing)}, from {low:.6g} to {high:.6g}{self.unit}",
+            *self.notes,
+        ]
+        gaps = widths[widths > 1.5 * self.spacing]
+        for chosen, fate in (
+            (gaps[gaps <= self.max_gap + self._tolerance], "filled by straight lines"),
+            (gaps[gaps > self.max_gap + self._tolerance], "beyond max_gap, which no run may meet"),
+        ):
+            if chosen.size:
+                lines.append(f"gaps {fate}: {chosen.size}, up to {format_duration(chosen.max())}")
+        if self.period:
+            lines.append(f"repeats every {self.period / DAY:.6g} d")
+        if self.trend:
+            lines.append(f"trend of {self.trend * YEAR:+.4g}{self.unit} a year from time 0")
+        return "\n".join(lines)
+
+    def fingerprint(self) -> str:
+        """A hash that changes with the times, the values, the period or the trend."""
+        numbers = np.r_[self.times, self.values, self.period or 0.0, self.trend] + 0.0
+        return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()
+
+    def _sample(self, index: int) -> str:
+        row = "" if self.rows is None else f" (row {self.rows[index]})"
+        return format_time(self.times[index], self.start) + row
+
+
+def _rounded_up(seconds: float) -> str:
+    size, unit = (DAY, "d") if seconds > DAY else (HOUR, "h")
+    return f"{math.ceil(seconds / size)} {unit}"
