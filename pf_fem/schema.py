@@ -1,14 +1,18 @@
 """The base of every table in a case, the types of its keys, and readable validation errors."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self, Union
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    GetPydanticSchema,
+    Tag,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -34,6 +38,20 @@ Duration = Annotated[float, Field(gt=0), BeforeValidator(parse_duration)]
 Rate = Annotated[float, Field(gt=0), BeforeValidator(parse_rate)]
 File = Annotated[Path, AfterValidator(_locate)]
 """A path, made absolute against the folder of the case file."""
+
+
+
+def either(pick: Callable[[Any], int], *choices: Any) -> GetPydanticSchema:
+    """Validate a union by the one of `choices` that `pick` selects, so it gives one message."""
+    tagged = tuple(Annotated[choice, Tag(f"<{i}>")] for i, choice in enumerate(choices))
+    union = Annotated[Union[tagged], Discriminator(lambda given: f"<{pick(given):d}>")]  # type: ignore[valid-type]  # noqa: UP007
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(union))
+
+
+def table_or(table: type, plain: Any) -> GetPydanticSchema:
+    """A key that takes a `table` or a `plain` value."""
+    return either(lambda given: 0 if isinstance(given, dict | table) else 1, table, plain)
+
 
 if TYPE_CHECKING:
     _Checked = type(BaseModel)
@@ -62,7 +80,11 @@ class Table(BaseModel, metaclass=_Checked):  # type: ignore[metaclass]
                 raise InputError(f"unknown key. {hint}", key=str(key))
         return data
 
-    def exactly_one(self, *keys: str) -> None:
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked anew."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    def _exactly_one(self, *keys: str) -> None:
         """Refuse the table unless it gives one of `keys`, and no second."""
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:

@@ -1,0 +1,115 @@
+"""The pointwise laws applied to an array of cells, each with its own material and past."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_fem.compiled import compiled
+from pf_fem.physics.closures import remember
+from pf_fem.physics.thermal import at_rest, respond
+from pf_fem.typing import Floats, Indices, Record
+
+
+class Cells(NamedTuple):
+    """One entry a cell in each array. A simulation lends the arrays of its DG0 functions."""
+
+    laws: Record
+    material: Indices
+    temperature: Floats
+    liquid_fraction: Floats
+    enthalpy: Floats
+    capacity: Floats
+    conductivity: Floats
+    conductivity_slope: Floats
+    previous_liquid_fraction: Floats
+    memory: Floats
+
+    @classmethod
+    def allocate(cls, laws: Record, material: Indices, **lent: Floats) -> "Cells":
+        """Cells of the given `material`, an index into `laws`, with new arrays unless `lent`."""
+        arrays = {name: lent.get(name, np.zeros(material.size)) for name in cls._fields[2:]}
+        return cls(laws, material.astype(np.int32), **arrays)
+
+
+@compiled
+def start_from(cells: Cells, temperature: Floats, liquid_fraction: Floats) -> None:
+    """Put the cells in a given state, from which the next step starts. NaN χ is equilibrium."""
+    for i in range(cells.material.size):
+        law, u = cells.laws[cells.material[i]], temperature[i]
+        _write(cells, i, u, at_rest(law, u, liquid_fraction[i]))
+    accept(cells)
+
+
+@compiled
+def accept(cells: Cells) -> None:
+    """Make the present state the start of the next step."""
+    for i in range(cells.material.size):
+        law = cells.laws[cells.material[i]]
+        cells.previous_liquid_fraction[i] = cells.liquid_fraction[i]
+        cells.memory[i] = remember(law.closure, law.curve, cells.temperature[i])
+
+
+@compiled
+def follow(cells: Cells, temperature: Floats, step: float, first: int, everywhere: bool) -> None:
+    """Bring the cells from `first` on to `temperature`, by the closure over `step` seconds.
+
+    Within one step the response depends on the temperature alone, so cells that are already there
+    can be skipped.
+    """
+    for j in range(temperature.size):
+        if everywhere or temperature[j] != cells.temperature[first + j]:
+            update(cells, first + j, temperature[j], step)
+
+
+@compiled
+def update(cells: Cells, i: int, u: float, step: float) -> None:
+    """Bring cell `i` to the temperature `u`."""
+    law = cells.laws[cells.material[i]]
+    _write(cells, i, u, respond(law, u, cells.previous_liquid_fraction[i], cells.memory[i], step))
+
+
+@compiled
+def settle(cells: Cells, i: int, step: float, stiffness: float, excess: float, tol: float) -> None:
+    """Move cell `i` until w + `stiffness` · u has fallen by `excess`, give or take `tol` (J/m³).
+
+    This is the resolvent of the closure: Newton's method inside a bracket that always shrinks.
+    """
+    law = cells.laws[cells.material[i]]
+    start, target = cells.temperature[i], cells.enthalpy[i] - excess
+    least_slope = stiffness + law.frozen_capacity + min(law.capacity_change, 0.0)
+    far = start - 1.001 * excess / least_slope
+    low, high = min(start, far), max(start, far)
+    u, before = start, math.inf
+    for _ in range(200):
+        if abs(excess) <= tol:
+            break
+        trial = u - excess / (cells.capacity[i] + stiffness)
+        if not low < trial < high or abs(excess) > before / 2:
+            trial = _split(low, high, law.curve.freezing_point)
+            if not low < trial < high:
+                break
+        u, before = trial, abs(excess)
+        update(cells, i, u, step)
+        excess = cells.enthalpy[i] + stiffness * (u - start) - target
+        low, high = (low, u) if excess > 0 else (u, high)
+
+
+@compiled
+def _split(low: float, high: float, freezing_point: float) -> float:
+    """Halve a bracket on a logarithmic scale of cold, since curves steepen towards d = 0."""
+    warm, cold = freezing_point - high, freezing_point - low
+    if warm < 0 < cold:
+        return freezing_point
+    if warm >= 0 and cold > 4 * warm:
+        trial = freezing_point - math.sqrt(max(warm, 1e-4 * cold) * cold)
+        if low < trial < high:
+            return trial
+    return (low + high) / 2
+
+
+@compiled
+def _write(cells: Cells, i: int, u: float, response: tuple[float, ...]) -> None:
+    cells.temperature[i] = u
+    cells.liquid_fraction[i], cells.enthalpy[i], cells.capacity[i] = response[:3]
+    cells.conductivity[i], cells.conductivity_slope[i] = response[3:]

@@ -1,0 +1,331 @@
+"""Freezing curves: the liquid share S of the water in equilibrium at a temperature.
+
+A curve is a class, which checks its parameters and packs them into a record, and a compiled
+function of the cold d = freezing_point − T, which returns S, dS/dT and ∫₀ᵈ S.
+"""
+
+import math
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from pf_fem.compiled import compiled
+from pf_fem.errors import InputError
+from pf_fem.schema import Celsius, Positive, Share, Table
+from pf_fem.typing import Floats, Record
+
+MOST_KNOTS = 400
+CURVE = np.dtype(
+    [
+        ("kind", "i8"),
+        ("count", "i8"),
+        *((name, "f8") for name in ("freezing_point", "residual", "a", "b", "c")),
+        *((name, "f8", MOST_KNOTS + 1) for name in ("knots", "values", "slopes", "areas")),
+    ]
+)
+DRY, EXPONENTIAL, POWER, SIGMOID, LINEAR, GAUSSIAN, VAN_GENUCHTEN, TABULATED = range(8)
+CLAPEYRON = 124.7
+"""Metres of suction per kelvin below the freezing point."""
+
+type Triple = tuple[float, float, float]
+
+
+class FreezingCurve(Table):
+    """The keys of every curve: S becomes `residual` + (1 − `residual`) S."""
+
+    kind: ClassVar[int]
+    freezing_point: Celsius = 0.0
+    residual: Annotated[Share, Field(lt=1)] = 0.0
+
+    def __call__(self, temperature: ArrayLike, water_content: float | None = None) -> Floats:
+        """S at `temperature` (°C). Only the power curve needs the `water_content` (m³/m³)."""
+        curves = np.zeros(1, CURVE)
+        self._pack(curves[0], water_content)
+        points = np.array(temperature, dtype=float)
+        return _sample(curves, points.ravel()).reshape(points.shape)
+
+    def _pack(self, curve: Record, water_content: float | None) -> None:
+        curve["kind"] = self.kind
+        curve["freezing_point"], curve["residual"] = self.freezing_point, self.residual
+        self._parameters(curve, water_content)
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        raise NotImplementedError
+
+
+class Exponential(FreezingCurve):
+    """S = exp(−b d), with `b` in 1/K (Michalowski 1993; the curve of Peszynska and Slugg)."""
+
+    kind = EXPONENTIAL
+    type: Literal["exponential"] = "exponential"
+    b: Positive
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        curve["b"] = self.b
+
+
+@compiled
+def _exponential(curve: Record, d: float) -> Triple:
+    share = math.exp(-curve.b * d)
+    return share, curve.b * share, (1 - share) / curve.b
+
+
+class Power(FreezingCurve):
+    """S = min(1, a dᵇ / water_content): `a` is the liquid m³/m³ at d = 1 K, as in GIPL."""
+
+    kind = POWER
+    type: Literal["power"] = "power"
+    a: Positive
+    b: Annotated[float, Field(strict=True, lt=0)]
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        if not water_content:
+            raise InputError("the power curve is volumetric, so it needs a water_content above 0.")
+        log_onset = math.log(water_content / self.a) / self.b
+        curve["a"], curve["b"], curve["c"] = log_onset, self.b, math.exp(min(log_onset, 700))
+
+
+@compiled
+def _power(curve: Record, d: float) -> Triple:
+    log_onset, b, onset = curve.a, curve.b, curve.c
+    if d <= onset:
+        return 1.0, 0.0, d
+    log = math.log(d) - log_onset
+    share = math.exp(b * log)
+    if abs(b + 1) > 1e-2:
+        tail = (d * share - onset) / (b + 1)
+    else:
+        tail = onset * (log if b == -1 else math.expm1((b + 1) * log) / (b + 1))
+    return share, -b * share / d, onset + tail
+
+
+class Sigmoid(FreezingCurve):
+    """S = 1 / (1 + exp(−steepness (T − centre))) for every T, as in OpenGeoSys.
+
+    `steepness` is in 1/K; `centre` (K) counts from the freezing point.
+    """
+
+    kind = SIGMOID
+    type: Literal["sigmoid"] = "sigmoid"
+    steepness: Positive
+    centre: Celsius = 0.0
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        curve["a"], curve["b"] = self.steepness, self.centre
+        curve["c"] = np.logaddexp(0, -self.steepness * self.centre)
+
+
+@compiled
+def _sigmoid(curve: Record, d: float) -> Triple:
+    x = -curve.a * (d + curve.b)
+    small = math.exp(-abs(x))
+    large = 1 / (1 + small)
+    softplus = max(x, 0.0) + math.log(1 + small)
+    share = large if x > 0 else small * large
+    return share, curve.a * small * large * large, (curve.c - softplus) / curve.a
+
+
+class Linear(FreezingCurve):
+    """S = max(0, 1 − d / width), with `width` in K. A width of 1e-4 K is a sharp front."""
+
+    kind = LINEAR
+    type: Literal["linear"] = "linear"
+    width: Positive
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        curve["a"] = self.width
+
+
+@compiled
+def _linear(curve: Record, d: float) -> Triple:
+    if d >= curve.a:
+        return 0.0, 0.0, curve.a / 2
+    share = 1 - d / curve.a
+    return share, 1 / curve.a, d * (1 + share) / 2
+
+
+class Gaussian(FreezingCurve):
+    """S = exp(−(d / width)²), with `width` in K (McKenzie et al. 2007; SUTRA, InterFrost)."""
+
+    kind = GAUSSIAN
+    type: Literal["gaussian"] = "gaussian"
+    width: Positive
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        curve["a"] = self.width
+
+
+@compiled
+def _gaussian(curve: Record, d: float) -> Triple:
+    x = d / curve.a
+    share = math.exp(-x * x)
+    return share, 2 * x * share / curve.a, curve.a * math.sqrt(math.pi) / 2 * math.erf(x)
+
+
+class VanGenuchten(FreezingCurve):
+    """S = (1 + (alpha · beta · 124.7 d)ⁿ)^(1/n − 1), with `alpha` in 1/m.
+
+    Dall'Amico et al. (2011); Painter and Karra (2014) with `beta` = 2.2.
+    """
+
+    kind = VAN_GENUCHTEN
+    type: Literal["van_genuchten"] = "van_genuchten"
+    alpha: Positive
+    n: Annotated[float, Field(strict=True, gt=1, le=30)]
+    beta: Positive = 1.0
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        scale, n = self.alpha * self.beta * CLAPEYRON, self.n
+        curve["a"], curve["b"] = scale, n
+
+        def share(d: Floats) -> Floats:
+            return np.exp((1 / n - 1) * np.logaddexp(0, n * np.log(scale * d)))
+
+        # ∫S is hypergeometric, so it is tabulated by Gauss quadrature, densest at the knee.
+        spread = np.sinh(np.linspace(-np.arcsinh(12 * n), np.arcsinh(20 * n), MOST_KNOTS)) / n
+        knots = np.append(0, np.exp(spread) / scale)
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        widths = np.diff(knots)
+        pieces = share(knots[:-1, None] + widths[:, None] * (nodes + 1) / 2) @ weights * widths / 2
+        _store(curve, knots=knots, values=np.append(1, share(knots[1:])))
+        curve["areas"][1:] = np.cumsum(pieces)
+
+
+@compiled
+def _van_genuchten(curve: Record, d: float) -> Triple:
+    n = curve.b
+    x = min((curve.a * d) ** n, 1e300)
+    share = (1 + x) ** (1 / n - 1)
+    i = interval(curve.knots, curve.count, d)
+    area = _hermite(curve.knots, curve.areas, curve.values, i, min(d, curve.knots[i + 1]))[0]
+    return share, (n - 1) * share * x / (1 + x) / d, area
+
+
+class Tabulated(FreezingCurve):
+    """The monotone cubic through measured liquid shares, constant below the coldest point.
+
+    `temperature` is in °C. S = 1 at the freezing point is implied.
+    """
+
+    kind = TABULATED
+    type: Literal["table"] = "table"
+    temperature: Annotated[tuple[Celsius, ...], Field(min_length=1, max_length=MOST_KNOTS)]
+    value: tuple[Share, ...]
+
+    @model_validator(mode="after")
+    def _is_monotone(self) -> Self:
+        require_ordered(self.temperature, self.value, "temperature")
+        points = sorted(zip(self.temperature, self.value, strict=True))
+        for (_, colder), (temperature, value) in zip([points[0], *points], points, strict=False):
+            if value < colder:
+                raise InputError(
+                    f"is not monotone: it falls from {colder:g} to {value:g} on warming to "
+                    f"{temperature:g} °C. Smooth the points, or fit a curve with pf-fem fit-curve.",
+                    key="value",
+                )
+            if temperature >= self.freezing_point and value < 1:
+                raise InputError(
+                    f"is {value:g} at {temperature:g} °C, but all water is liquid from the "
+                    "freezing point up. Give shares of water_content, not volumes.",
+                    key="value",
+                )
+        if points[0][0] >= self.freezing_point:
+            raise InputError("needs a point below the freezing point.", key="temperature")
+        return self
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        from scipy.interpolate import PchipInterpolator
+
+        pairs = zip(self.temperature, self.value, strict=True)
+        cold = sorted((self.freezing_point - t, s) for t, s in pairs if t < self.freezing_point)
+        knots, values = np.array([(0.0, 1.0), *cold]).T
+        cubic = PchipInterpolator(knots, values)
+        areas = cubic.antiderivative()(knots)
+        _store(curve, knots=knots, values=values, slopes=cubic(knots, 1), areas=areas)
+
+
+@compiled
+def _tabulated(curve: Record, d: float) -> Triple:
+    i = interval(curve.knots, curve.count, d)
+    beyond = d - curve.knots[i + 1]
+    if beyond >= 0:
+        return curve.values[i + 1], 0.0, curve.areas[i + 1] + curve.values[i + 1] * beyond
+    share, slope = _hermite(curve.knots, curve.values, curve.slopes, i, d)
+    h = d - curve.knots[i]
+    piece = h * (curve.values[i] + share) / 2 + h * h * (curve.slopes[i] - slope) / 12
+    return min(max(share, 0.0), 1.0), max(-slope, 0.0), curve.areas[i] + piece
+
+
+AnyCurve = Exponential | Power | Sigmoid | Linear | Gaussian | VanGenuchten | Tabulated
+
+
+@compiled
+def equilibrium(curve: Record, temperature: float) -> Triple:
+    """F(T), dF/dT (1/K), and the integral of F from the freezing point to T (K)."""
+    d = curve.freezing_point - temperature
+    if curve.kind == DRY:
+        share, slope, area = 0.0, 0.0, 0.0
+    elif curve.kind == SIGMOID:
+        share, slope, area = _sigmoid(curve, d)
+    elif d <= 0:
+        return 1.0, 0.0, -d
+    elif curve.kind == EXPONENTIAL:
+        share, slope, area = _exponential(curve, d)
+    elif curve.kind == POWER:
+        share, slope, area = _power(curve, d)
+    elif curve.kind == LINEAR:
+        share, slope, area = _linear(curve, d)
+    elif curve.kind == GAUSSIAN:
+        share, slope, area = _gaussian(curve, d)
+    elif curve.kind == VAN_GENUCHTEN:
+        share, slope, area = _van_genuchten(curve, d)
+    else:
+        share, slope, area = _tabulated(curve, d)
+    mobile = 1 - curve.residual
+    return curve.residual + mobile * share, mobile * slope, -curve.residual * d - mobile * area
+
+
+@compiled
+def _sample(curves: Record, temperature: Floats) -> Floats:
+    shares = np.empty(temperature.size)
+    for i in range(temperature.size):
+        shares[i] = equilibrium(curves[0], temperature[i])[0]
+    return shares
+
+
+def require_ordered(abscissae: tuple[float, ...], values: tuple[float, ...], key: str) -> None:
+    """Refuse a table unless it has a value for each point, and its points run one way."""
+    if len(abscissae) != len(values):
+        raise InputError(f"has {len(abscissae)} entries but value has {len(values)}.", key=key)
+    steps = np.diff(abscissae)
+    if (wrong := np.flatnonzero(steps * np.sign(steps[:1]) <= 0)).size:
+        first, second = abscissae[wrong[0] : wrong[0] + 2]
+        raise InputError(f"is not monotone: {second:g} follows {first:g}. Sort it.", key=key)
+
+
+def _store(curve: Record, **columns: Floats) -> None:
+    for name, column in columns.items():
+        curve["count"] = column.size
+        curve[name][: column.size] = column
+
+
+@compiled
+def interval(knots: Floats, count: int, x: float) -> int:
+    """The piece of the first `count` knots that holds `x`, or the nearest piece."""
+    low, high = 0, count - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots[middle] <= x else (low, middle)
+    return low
+
+
+@compiled
+def _hermite(knots: Floats, values: Floats, slopes: Floats, i: int, x: float) -> tuple[float, float]:
+    width, h = knots[i + 1] - knots[i], x - knots[i]
+    chord = (values[i + 1] - values[i]) / width
+    square = (3 * chord - 2 * slopes[i] - slopes[i + 1]) / width
+    cube = (slopes[i] + slopes[i + 1] - 2 * chord) / (width * width)
+    value = values[i] + h * (slopes[i] + h * (square + h * cube))
+    return value, slopes[i] + h * (2 * square + 3 * h * cube)

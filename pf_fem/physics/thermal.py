@@ -1,0 +1,210 @@
+"""A material's enthalpy and conductivity as functions of its temperature and liquid fraction.
+
+w = C_frozen u + (C_thawed − C_frozen) ∫₀ᵘ F + Λ χ,      k = mix(k_frozen, k_thawed, F(u))
+"""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pf_fem.compiled import compiled
+from pf_fem.errors import InputError
+from pf_fem.physics import closures, curves
+from pf_fem.physics.curves import MOST_KNOTS, equilibrium, interval, require_ordered
+from pf_fem.schema import Celsius, Positive, Share, Table, either, table_or
+from pf_fem.typing import Record
+
+ARITHMETIC, GEOMETRIC, HARMONIC, SQUARE_ROOT, TABULATED = range(5)
+MIXINGS = ("arithmetic", "geometric", "harmonic", "square_root")
+CONDUCTIVITY = np.dtype(
+    [
+        *((name, "i8") for name in ("mixing", "follows_liquid", "count")),
+        *((name, "f8") for name in ("frozen", "change")),
+        *((name, "f8", MOST_KNOTS) for name in ("knots", "values")),
+    ]
+)
+LAW = np.dtype(
+    [
+        *((name, "f8") for name in ("frozen_capacity", "capacity_change", "latent", "origin")),
+        ("curve", curves.CURVE),
+        ("closure", closures.CLOSURE),
+        ("conductivity", CONDUCTIVITY),
+    ]
+)
+
+
+class HeatCapacity(Table):
+    """Of the ground as a whole, in J/(m³ K), with all water frozen and all thawed."""
+
+    frozen: Positive
+    thawed: Positive
+
+
+class Conductivity(Table):
+    """Of the ground as a whole, in W/(m K), mixed by F(u) or by the actual liquid fraction."""
+
+    frozen: Positive
+    thawed: Positive
+    mixing: Literal["arithmetic", "geometric", "harmonic", "square_root"] = "geometric"
+    follows: Literal["freezing_curve", "liquid_fraction"] = "freezing_curve"
+
+    def _pack(self, conductivity: Record) -> None:
+        # Each rule is linear in some function of k.
+        mixing = MIXINGS.index(self.mixing)
+        linear = (float, math.log, lambda k: 1 / k, math.sqrt)[mixing]
+        conductivity["mixing"], conductivity["frozen"] = mixing, linear(self.frozen)
+        conductivity["change"] = linear(self.thawed) - linear(self.frozen)
+        conductivity["follows_liquid"] = self.follows == "liquid_fraction"
+
+
+class ConductivityTable(Table):
+    """W/(m K) at each `temperature` (°C): linear between the points, constant beyond."""
+
+    temperature: Annotated[tuple[Celsius, ...], Field(min_length=2, max_length=MOST_KNOTS)]
+    value: tuple[Positive, ...]
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        require_ordered(self.temperature, self.value, "temperature")
+        return self
+
+    def _pack(self, conductivity: Record) -> None:
+        count = len(self.value)
+        conductivity["mixing"], conductivity["count"] = TABULATED, count
+        points = np.array(sorted(zip(self.temperature, self.value, strict=True)))
+        conductivity["knots"][:count], conductivity["values"][:count] = points.T
+
+
+def _conductivity_form(given: object) -> int:
+    if isinstance(given, dict):
+        return 1 if given.keys() & {"temperature", "value"} else 0
+    return {Conductivity: 0, ConductivityTable: 1}.get(type(given), 2)
+
+
+class ThermalProperties(Table):
+    """What the heat equation needs to know of a material.
+
+    `water_content` is in m³/m³, liquid and ice together; `latent_heat` in J per m³ of water.
+    """
+
+    water_content: Share
+    latent_heat: Annotated[float, Field(strict=True, ge=0)] = 334e6
+    heat_capacity: Annotated[HeatCapacity | float, table_or(HeatCapacity, Positive)]
+    conductivity: Annotated[
+        Conductivity | ConductivityTable | float,
+        either(_conductivity_form, Conductivity, ConductivityTable, Positive),
+    ]
+    freezing_curve: Annotated[curves.AnyCurve, Field(discriminator="type")] | None = None
+    closure: Annotated[closures.AnyClosure, Field(discriminator="type")] = Field(
+        default_factory=closures.Equilibrium
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _closure_by_name(cls, data: object) -> object:
+        if isinstance(data, dict) and isinstance(data.get("closure"), str):
+            return data | {"closure": {"type": data["closure"]}}
+        return data
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        pairs = [p for p in (self.heat_capacity, self.conductivity) if hasattr(p, "frozen")]
+        changes = any(pair.frozen != pair.thawed for pair in pairs)
+        if self.freezing_curve is None and (self.water_content > 0 or changes):
+            raise InputError(
+                "is missing. A material that holds water, or changes on freezing, needs one, such "
+                'as { type = "exponential", b = 2.0 }.',
+                key="freezing_curve",
+            )
+        if self.closure.type == "hysteresis":
+            if self.freezing_curve is None:
+                raise InputError("hysteresis needs a freezing_curve.", key="closure")
+            pack(self)
+        return self
+
+
+def pack(*materials: ThermalProperties) -> Record:
+    """The materials as an array of records, for compiled code."""
+    laws = np.zeros(len(materials), LAW)
+    for law, material in zip(laws, materials, strict=True):
+        capacity, conductivity = material.heat_capacity, material.conductivity
+        if not isinstance(capacity, HeatCapacity):
+            capacity = HeatCapacity(frozen=capacity, thawed=capacity)
+        if not isinstance(conductivity, Table):
+            conductivity = Conductivity(
+                frozen=conductivity, thawed=conductivity, mixing="arithmetic"
+            )
+        conductivity._pack(law["conductivity"])
+        law["frozen_capacity"] = capacity.frozen
+        law["capacity_change"] = capacity.thawed - capacity.frozen
+        law["latent"] = material.latent_heat * material.water_content
+        if (curve := material.freezing_curve) and (material.water_content or curve.type != "power"):
+            curve._pack(law["curve"], material.water_content)
+            if curve.freezing_point:
+                law["origin"] = equilibrium(law["curve"], 0.0)[2]
+            try:
+                material.closure._pack(law["closure"], law["curve"], material.water_content)
+            except InputError as error:
+                raise error.within(key="closure") from None
+    return laws
+
+
+type Response = tuple[float, float, float, float, float]
+"""χ, w (J/m³), dw/du, k (W/(m K)) and dk/du."""
+
+
+@compiled
+def respond(law: Record, u: float, previous: float, memory: float, step: float) -> Response:
+    """The state at temperature `u` at the end of a step that began with χ = `previous`."""
+    share, slope, integral = equilibrium(law.curve, u)
+    liquid, liquid_slope = closures.liquid_fraction(
+        law.closure, u, share, slope, previous, memory, step
+    )
+    return _bulk(law, u, share, slope, integral, liquid, liquid_slope)
+
+
+@compiled
+def at_rest(law: Record, u: float, liquid: float) -> Response:
+    """The state with χ given, or in equilibrium where `liquid` is NaN."""
+    share, slope, integral = equilibrium(law.curve, u)
+    if math.isnan(liquid) or law.curve.kind == curves.DRY:
+        return _bulk(law, u, share, slope, integral, share, slope)
+    return _bulk(law, u, share, slope, integral, liquid, 0.0)
+
+
+@compiled
+def _bulk(
+    law: Record,
+    u: float,
+    share: float,
+    slope: float,
+    integral: float,
+    liquid: float,
+    liquid_slope: float,
+) -> Response:
+    sensible = law.frozen_capacity * u + law.capacity_change * (integral - law.origin)
+    capacity = law.frozen_capacity + law.capacity_change * share + law.latent * liquid_slope
+    if law.conductivity.follows_liquid:
+        share, slope = liquid, liquid_slope
+    k, k_slope = _conductivity(law.conductivity, u, share, slope)
+    return liquid, sensible + law.latent * liquid, capacity, k, k_slope
+
+
+@compiled
+def _conductivity(rule: Record, u: float, share: float, slope: float) -> tuple[float, float]:
+    mixed, rise = rule.frozen + rule.change * share, rule.change * slope
+    if rule.mixing == ARITHMETIC:
+        return mixed, rise
+    if rule.mixing == GEOMETRIC:
+        k = math.exp(mixed)
+        return k, k * rise
+    if rule.mixing == HARMONIC:
+        return 1 / mixed, -rise / (mixed * mixed)
+    if rule.mixing == SQUARE_ROOT:
+        return mixed * mixed, 2 * mixed * rise
+    i = interval(rule.knots, rule.count, u)
+    chord = (rule.values[i + 1] - rule.values[i]) / (rule.knots[i + 1] - rule.knots[i])
+    inside = min(max(u, rule.knots[i]), rule.knots[i + 1])
+    return rule.values[i] + chord * (inside - rule.knots[i]), chord if inside == u else 0.0
