@@ -99,7 +99,7 @@ def check_cells(
     def refuse(culprits: Indices, problem: str) -> None:
         if culprits.size:
             times = np.bincount(culprits)  # An inverted cell is at odds with all its neighbours.
-            cell, others = times.argmax(), np.count_nonzero(times) - 1
+            cell, others = times.argmax(), np.count_nonzero(times == times.max()) - 1
             number = cell if numbers is None else numbers[cell]
             more = f" (and {others:,} more)" if others else ""
             raise InputError(f"element {number} at {place(centres[cell])}{more} {problem}", file)
@@ -120,7 +120,7 @@ def check_cells(
         "has a facet that three or more cells share (non-manifold); remove the overlapping cells",
     )
     neighbours = owners[np.stack([one, other])]
-    sides = np.sign(_offsets(points, facets[one], centres[neighbours]))
+    sides = np.sign(_offsets(points, facets[one], centres.take(neighbours, axis=0)))
     refuse(
         neighbours[:, sides[0] == sides[1]].ravel(),
         "is inverted: the mesh folds over itself there; mesh that place again",
@@ -171,7 +171,7 @@ def _corner_signs(points: Floats, cells: Indices, cell_type: str) -> NDArray[np.
     signs = []
     for corner in range(1 if _is_simplex(cell_type) else cells.shape[1]):
         ends = [axis + 1 if _is_simplex(cell_type) else corner ^ (1 << axis) for axis in axes]
-        edges = points[cells[:, ends]] - points[cells[:, [corner]]]
+        edges = points.take(cells[:, ends], axis=0) - points.take(cells[:, [corner]], axis=0)
         jacobian = np.linalg.det(edges) * (-1) ** corner.bit_count()
         lengths = np.sort(_length(edges), axis=1)
         noise = (round_off + 1e-12 * lengths[:, -1]) * lengths[:, 1:].prod(axis=1)
@@ -208,7 +208,7 @@ def _edges(cell_type: str) -> list[tuple[int, int]]:
 def _centres(points: Floats, rows: Indices) -> Floats:
     total = np.zeros((len(rows), points.shape[1]))
     for column in rows.T:
-        total += points[column]
+        total += points.take(column, axis=0)  # Several times faster than indexing.
     return total / rows.shape[1]
 
 
@@ -216,11 +216,12 @@ def _normals(points: Floats, facets: Indices) -> Floats:
     """Unit normals, pointing either way. A warped quadrilateral gets its mean normal."""
     if facets.shape[1] == 1:
         return np.ones((len(facets), 1))
-    span = points[facets[:, -1]] - points[facets[:, 0]]
+    corners = points.take(facets.T, axis=0)
+    span = corners[-1] - corners[0]
     if facets.shape[1] == 2:
         normals = span[:, ::-1] * [1, -1]
     else:
-        normals = np.cross(span, points[facets[:, 2]] - points[facets[:, 1]])
+        normals = np.cross(span, corners[2] - corners[1])
     return normals / _length(normals)[:, None]
 
 

@@ -51,7 +51,10 @@ def convert(elements: Elements) -> MeshArrays:
     except InputError as error:
         if not mixed:
             raise
-        raise InputError(f"once split into {_plural(cell_type)}, {error}") from None
+        remark = f"checked after splitting into {_plural(cell_type)}"
+        if any(block.shape == "pyramid" for block in cell_blocks):
+            remark += "; Gmsh can fold cells beside pyramids unless Mesh.OptimizePyramids = 1"
+        raise InputError(f"{error} ({remark})") from None
     _note_pieces(arrays)
     return replace(arrays, boundaries=_boundaries(facet_blocks, arrays, boundary_names))
 
@@ -139,7 +142,7 @@ def _cells(
 
     first, cell_of = _distinct(nodes)
     regions = [
-        Group(names.get(tag), tag, np.unique(cell_of[rows])) for tag, rows in _by_tag(tags).items()
+        Group(names.get(tag), tag, _once(cell_of[rows])) for tag, rows in _by_tag(tags).items()
     ]
     memberships = np.zeros(len(first), dtype=int)
     for region in regions:
@@ -151,7 +154,7 @@ def _cells(
     elif outside := np.count_nonzero(memberships == 0):
         notes.append(f"Kept {_count(outside, 'cell')} in no region.")
     untagged = cell_of[tags == UNTAGGED]
-    if repeats := len(nodes) - memberships.sum() - len(np.unique(untagged)):
+    if repeats := len(nodes) - memberships.sum() - len(_once(untagged)):
         notes.append(f"Dropped {_count(repeats, 'cell')} that the file repeats.")
     return np.ascontiguousarray(nodes[first]), numbers[first], regions
 
@@ -227,6 +230,12 @@ def _distinct(rows: Indices) -> tuple[Indices, Indices]:
     _, first, inverse = np.unique(set_keys(rows), return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.argsort(order)[inverse]
+
+
+def _once(indices: Indices) -> Indices:
+    """As np.unique, which is several times slower on a million cells."""
+    ordered = np.sort(indices)
+    return ordered[np.diff(ordered, prepend=-1) > 0]
 
 
 def _by_tag(tags: Indices) -> dict[int, Indices]:

@@ -47,3 +47,12 @@ def parse_numbers(text: bytes, dtype: DTypeLike, first_line: int = 1) -> NDArray
     line = first_line + text.count(b"\n", 0, word.start())
     found = word[0].decode(errors="replace")
     raise InputError(f"line {line}: expected a {'whole ' * whole}number, found {found!r}")
+
+
+def refuse_xml_links(markup: bytes) -> None:
+    """Refuse XML that would pull in other files or addresses, or blow itself up."""
+    if b"<!ENTITY" in markup or re.search(rb"<(\w+:)?include\s[^>]*\bhref\s*=\s*.[^\"']", markup):
+        raise InputError(
+            "the file uses XML entities or includes another file, and these are never followed; "
+            "save the mesh as one self-contained file"
+        )

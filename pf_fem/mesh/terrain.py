@@ -1,0 +1,68 @@
+"""Meshes whose layers follow a measured ground surface."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pf_fem.errors import InputError
+from pf_fem.mesh.arrays import Group, MeshArrays
+from pf_fem.mesh.readers.elevation import Surface, read_esri, read_geotiff
+from pf_fem.mesh.readers.profile import read_profile
+from pf_fem.mesh.readers.text import read_bytes
+
+
+def terrain_mesh(file: Path, faces: NDArray[np.float64], *, largest: int) -> MeshArrays:
+    """Quadrilaterals under a profile (CSV), or hexahedra under a grid (ESRI ASCII or GeoTIFF).
+
+    The file's points are the surface's vertices, and the layers' faces lie at the depths `faces`
+    (m) below them. Cells are numbered down each column, then along y, then along x. A mesh of more
+    than `largest` cells is refused.
+    """
+    try:
+        surface = _read_surface(file, len(faces) - 1, largest)
+    except InputError as error:
+        raise InputError(error.problem, error.file or file, error.key) from None
+
+    horizontal = [axis[..., None] for axis in np.meshgrid(*surface.axes, indexing="ij")]
+    points = np.stack(np.broadcast_arrays(*horizontal, surface.elevation[..., None] - faces), -1)
+    dimension = points.shape[-1]
+    # Vertices go upwards within a cell, so that its Jacobian is positive.
+    index = np.arange(points[..., 0].size).reshape(points.shape[:-1])[..., ::-1]
+    cells = _boxes(index)[..., ::-1, :].reshape(-1, 2**dimension)
+
+    sides = {"top": (-1, -1), "bottom": (-1, 0), "left": (0, 0), "right": (0, -1)}
+    if dimension == 3:
+        sides |= {"front": (1, 0), "back": (1, -1)}
+    boundaries = [
+        Group(
+            name, None, _boxes(np.moveaxis(index, axis, 0)[end]).reshape(-1, 2 ** (dimension - 1))
+        )
+        for name, (axis, end) in sides.items()
+    ]
+    cell_type = "quadrilateral" if dimension == 2 else "hexahedron"
+    return MeshArrays(
+        points.reshape(-1, dimension), cells, cell_type, [], boundaries, surface.notes
+    )
+
+
+def _read_surface(file: Path, layers: int, largest: int) -> Surface:
+    head = read_bytes(file, 4096)
+    if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        return read_geotiff(file, layers, largest)
+    if re.search(rb"(?i)\bn(cols|rows)\b", head):
+        return read_esri(file, layers, largest)
+    if file.suffix.lower() in (".tif", ".tiff"):
+        raise InputError("this is not a TIFF file, whatever its name says")
+    return read_profile(file, layers, largest)
+
+
+def _boxes(index: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The corners of each box of a lattice, in tensor-product order along a new last axis."""
+    ends = (slice(None, -1), slice(1, None))
+    corners = [
+        index[tuple(ends[corner >> axis & 1] for axis in range(index.ndim))]
+        for corner in range(2**index.ndim)
+    ]
+    return np.stack(corners, axis=-1)
