@@ -49,6 +49,8 @@ def terrain_mesh(file: Path, faces: NDArray[np.float64], *, largest: int) -> Mes
 
 def _read_surface(file: Path, layers: int, largest: int) -> Surface:
     head = read_bytes(file, 4096)
+    if not head.strip():
+        raise InputError("the file is empty")
     if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
         return read_geotiff(file, layers, largest)
     if re.search(rb"(?i)\bn(cols|rows)\b", head):

@@ -237,12 +237,14 @@ def test_what_cannot_be_converted_is_refused(tmp_path, corner, cells, message):
         read_mesh(written(tmp_path, [*SQUARE[:2], corner, SQUARE[3]], cells))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_text_saved_on_windows(tmp_path, encoding):
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8-sig", "\r"), ("utf-16", "\r\n"), ("cp1252", "\r\n")]
+)
+def test_text_saved_on_other_systems(tmp_path, encoding, newline):
     with session() as model:
         two_layers(model)
         path = save(tmp_path)
-    path.write_text(path.read_text("utf-8"), encoding, newline="\r\n")
+    path.write_text(path.read_text("utf-8"), encoding, newline=newline)
     assert_two_layers(read_mesh(path))
 
 

@@ -199,6 +199,8 @@ def test_profiles_as_people_save_them(tmp_path, text):
         ("0,1\n3,1\n2,3\n4,3\n", "from 3 to 2 at point 3"),
         ("0,1\n2,-9999\n4,3\n", "-9999 at distance 2"),
         ("x,z\n0,1\n2,\n4,3\n", "row 3"),
+        ("x,z\nn/a,1.5\n2,1\n4,3\n", "row"),
+        ("", "empty"),
         ("x,z\n0,1\n", "at least two points"),
         ("x,y,z\n0,0,1\n1,0,2\n", r"has 3 \(x, y, z\)"),
         ("distance_ft,elevation_ft\n0,1\n2,1\n", "feet"),

@@ -106,6 +106,8 @@ def read_msh(path: Path) -> Elements:
 
 
 def _sections(content: bytes) -> dict[str, Section]:
+    if b"\n" not in content:
+        content = content.replace(b"\r", b"\n")
     sections: dict[str, Section] = {}
     position, line = 0, 1
     while start := SECTION.search(content, position):

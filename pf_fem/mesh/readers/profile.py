@@ -1,11 +1,13 @@
 """Ground profiles: a table of distance and elevation."""
 
 import re
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from pf_fem.errors import InputError
+from pf_fem.mesh.quality import Floats
 from pf_fem.mesh.readers.elevation import HIGHEST, LOWEST, Surface, check_size
 from pf_fem.mesh.readers.text import read_bytes
 
@@ -16,13 +18,7 @@ STEEPEST = 20
 
 
 def read_profile(path: Path, layers: int, largest: int) -> Surface:
-    from pf_fem.case.records import read_table
-
-    try:
-        names, table = read_table(path)
-    except InputError as error:  # A terrain has no keys for how to read its file.
-        plain = " A profile is safest as plain CSV with decimal points." if error.key else ""
-        raise InputError(re.sub(r"(?<=\.) Set .*", "", error.problem) + plain) from None
+    names, table = _read_table(path)
     words = [name.lower().replace("_", " ") for name in names]
     columns = _columns(names, words)
     _check_units(" ".join(words[column] for column in columns), path)
@@ -53,6 +49,24 @@ def read_profile(path: Path, layers: int, largest: int) -> Surface:
     if backwards:
         return Surface((distance[::-1],), elevation[::-1], ["The profile was read from its end."])
     return Surface((distance,), elevation)
+
+
+def _read_table(path: Path) -> tuple[list[str], Floats]:
+    from pf_fem.case.records import TableFile, read_table
+    from pf_fem.case.records.layout import read_layout
+
+    try:
+        names, table = read_table(path)
+        layout = read_layout(TableFile(file=path))
+    except InputError as error:  # Its advice may name keys, which a terrain does not have.
+        advice = r"[^.]*\b[Ss]et (missing|decimal|separator|encoding)\b.*"
+        plain = " Save the profile as plain CSV with decimal points."
+        raise InputError(re.sub(advice, plain, error.problem)) from None
+    # A first point with a faulty distance would pass for a row of the header.
+    for cell in chain(layout.names, *layout.below):
+        if re.fullmatch(r"[-+]?\d[\d.,]*", cell):
+            raise InputError(f"the row with {cell!r} is neither a header nor a whole point")
+    return names, table
 
 
 def _columns(names: list[str], words: list[str]) -> list[int]:
