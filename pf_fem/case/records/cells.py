@@ -27,6 +27,7 @@ _TIDY = str.maketrans(
     dict.fromkeys("\ufeff\u200b\u200e\u200f\x00\x1a", "")
     | dict.fromkeys("\xa0\u2009\u202f", " ")
     | dict.fromkeys("−–‐‑", "-")
+    | {chr(0xFEE0 + code): chr(code) for code in b"0123456789+-.:/()[]"}  # Full-width forms.
 )
 
 

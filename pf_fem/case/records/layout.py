@@ -89,14 +89,24 @@ def read_layout(source: TableFile, wanted: Sequence[str] = ()) -> Layout:
             first -= 1
     body = cells[first:]
     if separator == " ":
+        remark = header is not None and cells[header][0].startswith("#")
+        names = [] if remark and len(names) > len(kinds) + 1 else names
         names = _align_spaced(names, body, kinds, numbers[first:])
     elif names:
         _refuse_overflow(len(names), body, numbers[first:])
     width = max(len(names), len(kinds))
     extra = cells[header + 1 : first] if header is not None else []
+    below = [[_cell(row, index) for row in extra] for index in range(width)]
+    for index, name in enumerate(names):
+        if fold(name) in ("unit", "units"):  # iButtons repeat the unit in a column of its own.
+            units = {_cell(row, index) for row in body if unit_named(_cell(row, index))}
+            if len(units) > 1:
+                raise InputError(f"mixes the units {', '.join(sorted(units))}. Split the file.")
+            for cells_below in below[max(index - 1, 0) : index + 2]:
+                cells_below.extend(units)
     return Layout(
         names=names + [""] * (width - len(names)),
-        below=[[_cell(row, index) for row in extra] for index in range(width)],
+        below=below,
         kinds=kinds + ["empty"] * (width - len(kinds)),
         rows=np.array(numbers[first:]),
         body=body,

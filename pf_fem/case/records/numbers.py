@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from pf_fem.case.records.keys import TableFile
 from pf_fem.case.records.layout import Layout
+from pf_fem.case.records.quantities import Quantity
 from pf_fem.case.records.spelling import NO_VALUE, NUMBER, has_digit, spread
 from pf_fem.errors import InputError
 
 # What loggers and archives write for "no reading". 6999 and 7999 are Campbell's, 888.88 HOBO's.
 _LARGE = (888.88, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999)
-SENTINELS = (-99.9, -99.99, -32767, -32768, *_LARGE, *(-value for value in _LARGE))
+_SENTINELS = (-32767, -32768, *_LARGE, *(-value for value in _LARGE))
+_SMALL_SENTINELS = (-99, -99.9, -99.99, 99.9, 99.99)
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _VALID = {
@@ -64,6 +66,13 @@ def read_numbers(
     numbers = np.array([values.get(cell, math.nan) for cell in cells])
     listed = [mark for mark in source.missing or () if not isinstance(mark, str)]
     return np.where(np.isin(numbers, listed) | ~(np.abs(numbers) < 1e30), np.nan, numbers)
+
+
+def without_sentinels(readings: NDArray, quantity: Quantity) -> NDArray:
+    """`readings` with NaN for -999 and its kin. A heat flux may well be -99."""
+    sentinels = _SENTINELS if quantity == "other" else _SENTINELS + _SMALL_SENTINELS
+    # Single precision stores -999.9 only roughly.
+    return np.where(np.isin(readings.astype("f4"), np.array(sentinels, "f4")), np.nan, readings)
 
 
 def _find_decimal(column: Iterable[str], layout: Layout) -> str | None:

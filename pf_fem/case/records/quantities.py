@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from pf_fem.case.records.spelling import has_digit
 from pf_fem.errors import InputError
 from pf_fem.units import ABSOLUTE_ZERO
 
@@ -28,17 +29,19 @@ UNITS: dict[str, tuple[Quantity, float, float, str]] = {
 }
 _SPELLINGS = {word: unit for unit, entry in UNITS.items() for word in entry[3].split()}
 # The degree sign reaches us in many shapes, some of them damaged on the way.
-_DEGREE = r"(?:â?°|˚|\ufffd|\?|\*|(?<![a-z])(?:degrees?|deg\.?|grad|o))[ _]*"
+_DEGREE = r"(?:â?°|˚|\ufffd|\?|\*|(?<![a-z])(?:degrees?|deg\.?|grad))[ _]*"
 _DEGREES = re.compile(rf"{_DEGREE}([cfk]|celsius|fahrenheit|kelvin)(?![a-z])")
 
 
 def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().strip()
+    # "oF" is a unit, but "of" is a word.
+    text = re.sub(r"º|(?<![A-Za-z])o(?=[CFK])", "°", text)
+    return unicodedata.normalize("NFKC", text).casefold().strip()
 
 
 def unit_named(text: str) -> str | None:
     """The usual symbol of the unit that `text` spells, if it is a unit and nothing else."""
-    text = _plain(text).strip("()[] ")
+    text = _plain(text).strip("()[]. ")
     degrees = _DEGREES.fullmatch(text)
     return _SPELLINGS.get(degrees[1] if degrees else text)
 
@@ -53,24 +56,28 @@ def known_unit(text: str) -> str:
 def stated_unit(name: str, below: Sequence[str], quantity: Quantity) -> str | None:
     """The unit of `quantity` that a column's `name`, or the header cells `below` it, state."""
     text = _plain(name)
-    marked = [*below, *_DEGREES.findall(text), *re.split(r"[()\[\],]", text)[1:]]
-    units = [unit for part in marked if (unit := unit_named(part))]
-    for unit in units:
-        if UNITS[unit][0] == quantity:
-            return unit
-    if units and quantity != "other":
-        raise InputError(
-            f"column {name!r} is in {units[0]}, which is no {quantity}. "
-            "Choose another column, or set unit if the header is wrong."
-        )
-    words = re.findall(r"[^\s_/.-]+", re.sub(r"[(\[].*", "", text))[1:]
-    for word in reversed(words):
-        # A short word is a unit only at the end: "depth in cm", "sensor F mean".
-        unit = _SPELLINGS.get(word) if word == words[-1] or word not in "c f k m in" else None
-        if unit == "°F" and word == "f" and "temp" not in text:
-            raise InputError(f'the F in {name!r} may mean Fahrenheit. Set unit = "°F" or "°C".')
+    outside, *marked = re.split(r"[()\[\],]", text)
+    units = [
+        unit for part in (*below, *_DEGREES.findall(text), *marked) if (unit := unit_named(part))
+    ]
+    # Then single words, as in "snow_cm", "depth in cm" or "depth (cm below surface)".
+    words = re.findall(r"[^\s_/.-]+", outside)[1:]
+    words = words[-1:] + [word for word in words if len(word) > 1 and word != "in"]
+    words += [
+        word for part in marked if not has_digit(part) for word in part.split() if word != "in"
+    ]
+    if quantity == "temperature" and not units and "f" in words and "temp" not in text:
+        raise InputError(f'the F in {name!r} may mean Fahrenheit. Set unit = "°F" or "°C".')
+    for unit in (*units, *map(_SPELLINGS.get, words)):
         if unit and UNITS[unit][0] == quantity:
             return unit
+    # Beside a number, a length is the sensor's depth and not the unit of its readings.
+    foreign = [unit for unit in units if UNITS[unit][0] != "length" or not has_digit(name)]
+    if foreign and quantity != "other":
+        raise InputError(
+            f"column {name!r} is in {foreign[0]}, which is no {quantity}. "
+            "Choose another column, or set unit if the header is wrong."
+        )
     return None
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pf_fem.case.records.keys import RecordFile, TableFile
 from pf_fem.case.records.layout import Layout, read_layout
-from pf_fem.case.records.numbers import SENTINELS, read_numbers
+from pf_fem.case.records.numbers import read_numbers, without_sentinels
 from pf_fem.case.records.quantities import (
     UNITS,
     Quantity,
@@ -133,8 +133,7 @@ def read_rows(
     rows, values = layout.rows[use], []
     remarks: dict[str, list[str]] = {}
     for (index, quantity), unit in zip(columns, units, strict=True):
-        readings = read_numbers(layout, index, source, use)[use]
-        readings[np.isin(readings, SENTINELS)] = np.nan
+        readings = without_sentinels(read_numbers(layout, index, source, use)[use], quantity)
         try:
             stated = (
                 None if unit else stated_unit(layout.names[index], layout.below[index], quantity)
@@ -182,7 +181,8 @@ def in_order(record: Record, source: RecordFile) -> Record:
             )
         notes.append(f"{found}; the mean is used at {clashes.size} such times")
         warnings.warn(f"{source.file}: {notes[-1]}.", InputWarning, stacklevel=2)
-    notes.append(f"rows merged with another of the same time: {len(record.times) - len(times)}")
+    if merged := int((count.max(axis=1) - 1).clip(0).sum()):
+        notes.append(f"repeated rows merged: {merged}")
     values = np.where(high > low, total / np.maximum(count, 1), low)
     return replace(record, times=times, values=values, rows=record.rows[first], notes=tuple(notes))
 

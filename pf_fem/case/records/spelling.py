@@ -9,7 +9,7 @@ Kind = Literal["number", "date", "clock", "empty", "text"]
 
 NO_VALUE = frozenset(
     ["", "na", "n/a", "nan", "-nan", "null", "none", "inf", "-inf", "-", "--", "---", "—", "#n/a"]
-)
+) | {"#div/0!", "#value!", "#ref!", "#num!"}
 NUMBER = re.compile(
     r"[+-]?(?:(?:[1-9]\d{0,2}(?:[.,'’ ]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d{1,3})?",
     re.ASCII,

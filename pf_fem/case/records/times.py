@@ -16,6 +16,7 @@ from pf_fem.errors import InputError, suggest
 from pf_fem.units import SECONDS_IN, YEAR, format_duration
 
 _ZONE = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![A-Z])", re.I)
+_CLOCKS = ("time", "hour", "zeit", "uhrzeit", "heure", "hora")
 _LONGEST = 1e7 * YEAR
 
 
@@ -41,13 +42,11 @@ def find_time_columns(layout: Layout, source: RecordFile) -> list[int]:
         ]
         problem = f"{'several columns' if found else 'no column'} may hold the time."
         raise InputError(f"{problem} Set time. {suggest('', names)}", key="time")
-    cells = layout.cells(found[0])
-    is_day = layout.kinds[found[0]] == "date" or COMPACT.fullmatch(cells[0])
-    if is_day and (
-        any(":" in cell for cell in cells[:50]) or (len(cells[0]) > 8 and cells[0].isdigit())
-    ):
+    if any(":" in cell for cell in layout.cells(found[0])[:50]):
         return found
-    return found + [index for index in clock if index not in found]
+    # A clock further off, such as the time of the day's peak, is not the time of the row.
+    beside = clock and (abs(clock[0] - found[0]) == 1 or stem(layout.names[clock[0]]) in _CLOCKS)
+    return found + clock if beside and found[0] not in clock else found
 
 
 def timed_rows(layout: Layout, columns: list[int], values: list[int]) -> NDArray:
@@ -99,6 +98,8 @@ def read_times(
         dates = dates.tz_localize(origin.tzinfo)
     else:
         cells = _join(texts, [layout.names[index] for index in columns], source)
+        if len(columns) > 1:
+            layout.notes.append(f"times from {' and '.join(map(layout.label, columns))}")
         dates = parse_dates(cells, rows, source.date_format, layout.notes)
     stated = _ZONE.search(heading)
     if dates.tz is None and (zone := source.time_zone or (stated and stated[0])):
@@ -137,7 +138,8 @@ def _count(
     if unit is None:
         raise InputError(
             f"{layout.label(index)} counts time in an unknown unit. "
-            'Set time_unit, such as "d" or "s since 1970-01-01".',
+            'Set time_unit, such as "d", or "s since 1970-01-01" for Unix time, '
+            'or "d since 1899-12-30" for the day numbers of a spreadsheet.',
             key="time_unit",
         )
     scale, origin = parse_time_unit(unit)

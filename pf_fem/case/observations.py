@@ -1,0 +1,174 @@
+"""Measured ground temperatures, and how far a run lies from them."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, model_validator
+
+from pf_fem.case.records import Column, RecordFile
+from pf_fem.case.records.boreholes import read_borehole
+from pf_fem.case.records.record import format_time
+from pf_fem.case.series import COINCIDENT, GAP_IN_SPACINGS
+from pf_fem.errors import InputError
+from pf_fem.schema import Number
+from pf_fem.units import format_duration, parse_duration
+
+
+def _date_or_duration(value: object) -> datetime | float:
+    if isinstance(value, date):
+        value = value.isoformat()
+    if not (isinstance(value, str) and re.match(r"\d{4}-", value)):
+        return parse_duration(value)
+    try:
+        return datetime.fromisoformat(value)
+    except ValueError:
+        raise InputError(f"{value!r:.60} is not a date, such as 2024-09-30.") from None
+
+
+Moment = Annotated[float | datetime, BeforeValidator(_date_or_duration)]
+
+
+class Observations(RecordFile):
+    """A borehole file, with a column for each depth or a row for each; see docs/series.md."""
+
+    columns: Annotated[dict[str, Number], Field(min_length=1)] | None = None
+    depth: Column | None = None
+    column: Column | None = None
+    depth_unit: Literal["m", "cm", "mm", "in", "ft"] | None = None
+    x: Number | None = None
+    y: Number | None = None
+    since: Moment | None = None
+    until: Moment | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.columns is not None and (self.depth, self.column) != (None, None):
+            raise InputError("give columns for a wide file, or depth and column for a long one.")
+        return self
+
+    def load(self, start: datetime | None) -> "Borehole":
+        """Read the file, in °C and m, against seconds since `start`."""
+        record, depths = read_borehole(self, start)
+        since = -np.inf if self.since is None else _seconds(self.since, start, "since")
+        until = np.inf if self.until is None else _seconds(self.until, start, "until")
+        keep = (record.times >= since) & (record.times <= until)
+        if np.isnan(record.values[keep]).all():
+            first, last = (format_time(time, record.start) for time in record.times[[0, -1]])
+            problem = f"no temperature to compare with. The rows run from {first} to {last}."
+            key = "since" if since > record.times[-1] else "until" if not keep.all() else None
+            raise InputError(problem, self.file, key)
+        times, temperature = record.times[keep], record.values[keep]
+        return Borehole(times, depths, temperature, self.file, record.start, record.notes)
+
+
+def _seconds(moment: float | datetime, start: datetime | None, key: str) -> float:
+    if not isinstance(moment, datetime):
+        return moment
+    if start is None:
+        raise InputError("is a date, so the case needs time.start.", key=key)
+    if moment.tzinfo is None or start.tzinfo is None:
+        moment = moment.replace(tzinfo=start.tzinfo)
+    return (moment - start).total_seconds()
+
+
+@dataclass(frozen=True, eq=False)
+class Borehole:
+    """Temperatures (°C, NaN where missing) at increasing times (s) and depths (m)."""
+
+    times: NDArray
+    depths: NDArray
+    temperature: NDArray
+    """One row for each time and one column for each depth."""
+    file: Path | None = None
+    start: datetime | None = None
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """What was read and what was decided, one fact a line."""
+        first, last = (format_time(time, self.start) for time in self.times[[0, -1]])
+        name = self.file.name if self.file else "borehole"
+        spacing = np.median(np.diff(self.times)) if len(self.times) > 1 else None
+        low, high = np.nanmin(self.temperature), np.nanmax(self.temperature)
+        missing = np.isnan(self.temperature)
+        lines = [
+            f"{name}: {len(self.times)} times from {first} to {last}",
+            (f"every {format_duration(spacing)}, " if spacing else "")
+            + f"from {low:.6g} to {high:.6g} °C",
+            f"depths: {', '.join(f'{depth:g}' for depth in self.depths)} m",
+            *self.notes,
+        ]
+        if missing.any():
+            lines.append(f"missing values: {missing.sum()} of {missing.size}")
+        lines += [f"no values at {depth:g} m" for depth in self.depths[missing.all(axis=0)]]
+        return "\n".join(lines)
+
+
+class Pairs(NamedTuple):
+    """Measured and modelled temperatures (°C) at one depth (m) and the same times (s)."""
+
+    depth: float
+    times: NDArray
+    measured: NDArray
+    modelled: NDArray
+
+
+def paired(borehole: Borehole, model_times: NDArray, model_temperature: NDArray) -> list[Pairs]:
+    """Like with like at each depth. `model_temperature` is (steps + 1, depths), at those depths.
+
+    A step with several measurements pairs their mean over the step with the model at its end, as
+    forcing does. A lone measurement meets the model interpolated to its time. The start is left
+    out, since it is given and not computed.
+    """
+    model_times = np.asarray(model_times, dtype=float)
+    columns = zip(borehole.temperature.T, np.asarray(model_temperature).T, strict=True)
+    result = []
+    for depth, (measured, modelled) in zip(borehole.depths.tolist(), columns, strict=True):
+        known = ~np.isnan(measured)
+        times, measured = _by_step(borehole.times[known], measured[known], model_times)
+        result.append(Pairs(depth, times, measured, np.interp(times, model_times, modelled)))
+    return result
+
+
+def misfit(
+    borehole: Borehole, model_times: NDArray, model_temperature: NDArray
+) -> list[dict[str, Any]]:
+    """For each `depth`, the `count` of pairs, `rmse` and `bias` (K, model minus measured)."""
+    result = []
+    for pairs in paired(borehole, model_times, model_temperature):
+        error = pairs.modelled - pairs.measured
+        rmse = float(np.sqrt(np.mean(error**2))) if error.size else None
+        bias = float(error.mean()) if error.size else None
+        result.append({"depth": pairs.depth, "count": error.size, "rmse": rmse, "bias": bias})
+    return result
+
+
+def _by_step(times: NDArray, values: NDArray, edges: NDArray) -> tuple[NDArray, NDArray]:
+    """One time and one measured value for each step between `edges` that has any."""
+    if not len(times) or len(edges) < 2:
+        return times[:0], values[:0]
+    widths = np.diff(times)
+    spacing = np.median(widths) if widths.size else np.inf
+    tolerance = COINCIDENT * min(spacing, np.median(np.diff(edges)))
+    bounds = np.searchsorted(times, edges + tolerance, "right")
+    counts = np.diff(bounds)
+    steps = np.flatnonzero(counts)
+    first, several = bounds[steps], counts[steps] > 1
+    means = (
+        np.add.reduceat(values[: bounds[-1]], first) / counts[steps] if steps.size else values[:0]
+    )
+    if several.any():
+        # The time mean of the line through the measurements, in which long gaps weigh nothing.
+        weights = widths <= GAP_IN_SPACINGS * spacing
+        inside = np.clip(edges, times[0], times[-1])
+        piece = np.minimum(np.searchsorted(times, inside, "right"), len(widths)) - 1
+        into = (inside - times[piece]) * weights[piece]
+        areas = np.r_[0, np.cumsum(weights * widths * (values[:-1] + values[1:]) / 2)][piece]
+        areas += into * (values[piece] + np.interp(inside, times, values)) / 2
+        spans = np.diff(np.r_[0, np.cumsum(weights * widths)][piece] + into)[steps]
+        np.divide(np.diff(areas)[steps], spans, out=means, where=several & (spans > spacing / 2))
+    return np.where(several, edges[steps + 1], times[first]), means
