@@ -49,7 +49,7 @@ class Series(RecordFile):
         known = ~np.isnan(record.values[:, 0])
         times, values, rows = record.times[known], record.values[known, 0], record.rows[known]
         if len(times) < 2:
-            problem = f"{self.column!r} has {len(times)} values, and a series needs two."
+            problem = f"a series needs two values, and column {self.column!r} has {len(times)}."
             raise InputError(problem, self.file, "column")
         notes = list(record.notes)
         if not known.all():

@@ -12,7 +12,7 @@ from pf_fem.case.records.layout import Layout
 from pf_fem.case.records.numbers import read_numbers
 from pf_fem.case.records.quantities import convert, stated_unit
 from pf_fem.case.records.record import Record, blaming, in_order, open_record, read_rows
-from pf_fem.case.records.spelling import has_digit
+from pf_fem.case.records.spelling import has_digit, kind_of
 from pf_fem.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -97,7 +97,8 @@ def _headed_depths(
     unused = [index for index in candidates if index not in depths]
     for index in unused:
         name = layout.names[index]
-        if layout.kinds[index] == "number" and patterns == {""} and (has_digit(name) or not name):
+        damaged = has_digit(name) or kind_of(name) == "empty"
+        if layout.kinds[index] == "number" and patterns == {""} and damaged:
             problem = f"{layout.label(index)} has no readable depth. Mend its name, or set columns."
             raise InputError(problem, key="columns")
     if names := [layout.names[index] for index in unused if layout.names[index]]:

@@ -135,5 +135,7 @@ def _find_days(cells: list[str], rows: NDArray, notes: list[str]) -> pd.Datetime
                 f'Set date_format = "{spelling}" or "{other}".',
                 key="date_format",
             )
+    if "%y" in spelling and dates.year.min() < 1980:  # "68" is read as 2068, but "69" as 1969.
+        _refuse(dates.year > 2050, cells, rows, "has no century. Write years in full.")
     notes.append(f"dates read as {spelling}")
     return dates

@@ -38,6 +38,8 @@ class Layout:
     body: list[list[str]]
     notes: list[str]
     """What the reader decided, for the user to see."""
+    remarks: str = ""
+    """All the text above the data, apart from the row of names."""
 
     def cells(self, index: int) -> list[str]:
         """The text of a column."""
@@ -111,6 +113,7 @@ def read_layout(source: TableFile, wanted: Sequence[str] = ()) -> Layout:
         rows=np.array(numbers[first:]),
         body=body,
         notes=notes,
+        remarks=" ".join(" ".join(cells[index]) for index in range(first) if index != header),
     )
 
 

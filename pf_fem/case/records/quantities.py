@@ -81,6 +81,13 @@ def stated_unit(name: str, below: Sequence[str], quantity: Quantity) -> str | No
     return None
 
 
+def refuse_hint_of_fahrenheit(remarks: str) -> None:
+    """Ask for the unit if a title speaks of Fahrenheit, which no range of values would betray."""
+    text = _plain(remarks)
+    if "f" in _DEGREES.findall(text) or re.search(r"fahrenheit|temp\w*[ ,(\[]+f\b", text):
+        raise InputError('the text above the data may mean Fahrenheit. Set unit = "°F" or "°C".')
+
+
 def convert(
     readings: NDArray, quantity: Quantity, given: str | None, stated: str | None
 ) -> tuple[NDArray, str]:

@@ -19,6 +19,7 @@ from pf_fem.case.records.quantities import (
     Quantity,
     check_temperatures,
     convert,
+    refuse_hint_of_fahrenheit,
     stated_unit,
     unit_named,
 )
@@ -138,6 +139,8 @@ def read_rows(
             stated = (
                 None if unit else stated_unit(layout.names[index], layout.below[index], quantity)
             )
+            if quantity == "temperature" and not (unit or stated):
+                refuse_hint_of_fahrenheit(layout.remarks)
             converted, remark = convert(readings, quantity, unit, stated)
         except InputError as error:
             raise error.within(key="unit") from None
