@@ -1,1 +1,48 @@
-"""Ground freezing and thawing on FEniCSx."""
+"""Ground freezing and thawing with equilibrium, kinetic or hysteretic ice, on FEniCSx.
+
+The names here are the public interface. Each is imported at its first use, so that curves and
+closures work without DOLFINx, and the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "case.case": "Case",
+    "case.conditions": "Boundary Initial Spinup",
+    "case.controls": "Output Probe Solver Time",
+    "case.materials": "Material",
+    "case.meshes": "Box Column Mesh TaggedMesh Terrain",
+    "case.observations": "Observations",
+    "case.series": "Series",
+    "checking": "check",
+    "errors": "InputError InputWarning Interrupted RunError",
+    "physics.closures": "Equilibrium Hysteresis Kinetic",
+    "physics.curves": "Exponential Gaussian Linear Power Sigmoid Tabulated VanGenuchten",
+    "physics.envelopes": "Shifted Tangent",
+    "physics.soils": "Soil",
+    "physics.thermal": "Conductivity HeatCapacity",
+    "results.result": "Result",
+    "running": "run",
+    "simulation": "Simulation State",
+}
+_NEED_DOLFINX = ("checking", "running", "simulation")
+_SUBMODULES = ("diagnostics", "verification")
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+__all__ = [*_HOME_OF, *_SUBMODULES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"pf_fem.{name}")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'pf_fem' has no attribute {name!r}")
+    if _HOME_OF[name] in _NEED_DOLFINX:
+        import_module("pf_fem.environment").require_dolfinx()
+    return getattr(import_module(f"pf_fem.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -30,6 +30,10 @@ class RunError(RuntimeError):
     """The input was accepted but the run could not finish; exit status 1."""
 
 
+class Interrupted(RunError):
+    """A signal stopped the run, after its state was saved."""
+
+
 class InputWarning(UserWarning):
     """The input is possible but unlikely, such as a heat capacity in MJ."""
 

@@ -1,6 +1,5 @@
 """MPI habits: fail on all ranks or on none, and move arrays to and from their original order."""
 
-import os
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from pf_fem.environment import launched_sizes
 from pf_fem.errors import InputError, RunError
 from pf_fem.typing import Indices
 
@@ -18,9 +18,8 @@ type Comm = MPI.Intracomm
 
 def world() -> Comm:
     """All ranks. Refuses another MPI's launcher, which starts unrelated copies of the run."""
-    for variable in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"):
-        started = os.environ.get(variable, "")
-        if started.isdigit() and int(started) > MPI.COMM_WORLD.size == 1:
+    for variable, started in launched_sizes().items():
+        if started > MPI.COMM_WORLD.size == 1:
             vendor = MPI.get_vendor()[0]
             raise InputError(
                 f"{started} processes were started ({variable}), but they are not connected: the "

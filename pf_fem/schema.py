@@ -40,7 +40,6 @@ File = Annotated[Path, AfterValidator(_locate)]
 """A path, made absolute against the folder of the case file."""
 
 
-
 def either(pick: Callable[[Any], int], *choices: Any) -> GetPydanticSchema:
     """Validate a union by the one of `choices` that `pick` selects, so it gives one message."""
     tagged = tuple(Annotated[choice, Tag(f"<{i}>")] for i, choice in enumerate(choices))

@@ -322,7 +322,9 @@ def interval(knots: Floats, count: int, x: float) -> int:
 
 
 @compiled
-def _hermite(knots: Floats, values: Floats, slopes: Floats, i: int, x: float) -> tuple[float, float]:
+def _hermite(
+    knots: Floats, values: Floats, slopes: Floats, i: int, x: float
+) -> tuple[float, float]:
     width, h = knots[i + 1] - knots[i], x - knots[i]
     chord = (values[i + 1] - values[i]) / width
     square = (3 * chord - 2 * slopes[i] - slopes[i + 1]) / width

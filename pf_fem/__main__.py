@@ -1,0 +1,5 @@
+"""`python -m pf_fem`."""
+
+from pf_fem.cli import main
+
+main()

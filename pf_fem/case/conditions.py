@@ -1,0 +1,136 @@
+"""The `boundaries`, `initial` and `spinup` tables."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from pf_fem.case import values
+from pf_fem.case.series import Series
+from pf_fem.case.values import FORMS, Function, Quantity, Value, form_of
+from pf_fem.errors import InputError
+from pf_fem.physics.curves import require_ordered
+from pf_fem.schema import Celsius, Count, Duration, File, Number, Positive, Table, either
+from pf_fem.units import YEAR
+
+
+class NFactors(Table):
+    """The surface temperature over the air temperature, when the air is below and above 0 °C."""
+
+    freezing: Value
+    thawing: Value
+
+
+class Snow(Table):
+    """A resistance of `depth` (m) over `conductivity` (W/(m K))."""
+
+    depth: Value
+    conductivity: Value
+
+
+class Thermosyphon(Table):
+    """Removes heat at `conductance` (W/(m² K)), only while the air is colder than the ground."""
+
+    air_temperature: Value
+    conductance: Value
+
+
+BOUNDARY_QUANTITIES = {
+    "temperature": values.TEMPERATURE,
+    "heat_flux": values.ANY,
+    "air_temperature": values.TEMPERATURE,
+    "n_factors.freezing": values.NOT_NEGATIVE,
+    "n_factors.thawing": values.NOT_NEGATIVE,
+    "snow.depth": values.THICKNESS,
+    "snow.conductivity": values.POSITIVE,
+    "transfer_coefficient": values.NOT_NEGATIVE,
+    "thermosyphon.air_temperature": values.TEMPERATURE,
+    "thermosyphon.conductance": values.NOT_NEGATIVE,
+}
+
+
+class Boundary(Table):
+    """One of `temperature`, `heat_flux` (W/m², inwards), `air_temperature` and `thermosyphon`.
+
+    The air acts through any of `n_factors`, `snow` and a `transfer_coefficient` (W/(m² K)).
+    """
+
+    temperature: Value | None = None
+    heat_flux: Value | None = None
+    air_temperature: Value | None = None
+    n_factors: NFactors | None = None
+    snow: Snow | None = None
+    transfer_coefficient: Value | None = None
+    thermosyphon: Thermosyphon | None = None
+
+    @model_validator(mode="after")
+    def _one_condition(self) -> Self:
+        self._exactly_one("temperature", "heat_flux", "air_temperature", "thermosyphon")
+        for key in ("n_factors", "snow", "transfer_coefficient"):
+            if getattr(self, key) is not None and self.air_temperature is None:
+                raise InputError("goes with air_temperature only.", key=key)
+        for key, value, quantity in self._values():
+            quantity.check(value, key)
+        return self
+
+    def _values(self) -> Iterator[tuple[str, Value, Quantity]]:
+        for key, quantity in BOUNDARY_QUANTITIES.items():
+            outer, _, inner = key.partition(".")
+            if (value := getattr(self, outer)) is not None:
+                yield key, getattr(value, inner) if inner else value, quantity
+
+
+class Profile(Table):
+    """A `value` (°C) at each `depth` (m): linear between them, constant beyond the ends."""
+
+    depth: Annotated[tuple[Number, ...], Field(min_length=1)]
+    value: tuple[Celsius, ...]
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        require_ordered(self.depth, self.value, "depth")
+        if max(self.depth) <= 0 and min(self.depth) < 0:
+            raise InputError("counts downwards from the surface: drop the signs.", key="depth")
+        return self
+
+
+def _initial_form(given: object) -> int:
+    if isinstance(given, Profile) or (isinstance(given, dict) and "file" not in given):
+        return len(FORMS)
+    return len(FORMS) + 1 if isinstance(given, str) and given == "steady" else form_of(given)
+
+
+class Initial(Table):
+    """A `temperature`, or the final state in the `result` folder of a run on the same mesh.
+
+    "steady" is the steady state under the mean forcing of the first year. The `liquid_fraction`
+    is in equilibrium unless given.
+    """
+
+    temperature: (
+        Annotated[
+            float | str | Series | Function | Profile,
+            either(_initial_form, *FORMS, Profile, Literal["steady"]),
+        ]
+        | None
+    ) = None
+    liquid_fraction: Value | None = None
+    result: File | None = None
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        self._exactly_one("temperature", "result")
+        if self.result and self.liquid_fraction is not None:
+            raise InputError("comes from the result: remove it.", key="liquid_fraction")
+        values.TEMPERATURE.check(self.temperature, "temperature")
+        values.SHARE.check(self.liquid_fraction, "liquid_fraction")
+        return self
+
+
+class Spinup(Table):
+    """Repeat the first `period` until its mean temperature settles to `tolerance` (K)."""
+
+    period: Duration = YEAR
+    tolerance: Positive = 0.01
+    max_cycles: Count = 100
+    accelerate: StrictBool = True

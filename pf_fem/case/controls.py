@@ -1,0 +1,131 @@
+"""The `time`, `solver` and `output` tables."""
+
+import re
+from datetime import date, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
+
+from pf_fem import limits
+from pf_fem.errors import InputError
+from pf_fem.schema import Count, Duration, Number, Positive, Table, either
+from pf_fem.units import format_duration
+
+
+def _as_date(given: Any) -> datetime:
+    if isinstance(given, datetime):
+        return given
+    if isinstance(given, date):
+        return datetime(given.year, given.month, given.day)
+    try:
+        return datetime.fromisoformat(given.strip())
+    except (ValueError, AttributeError):
+        problem = f"{given!r:.60} is not a date. Write 2024-07-31 or 2024-07-31T18:00:00."
+        raise InputError(problem) from None
+
+
+def _is_date(given: Any) -> bool:
+    return isinstance(given, date) or bool(re.match(r"\s*\d+[-/.]\d+[-/.]\d", str(given)))
+
+
+Date = Annotated[datetime, BeforeValidator(_as_date)]
+
+
+class Time(Table):
+    """From `start` (a date; t = 0) to `end` (a duration or a date), by `step`.
+
+    `step = "auto"` keeps the estimated error of each step under `tolerance` (K), with steps of at
+    most `max_step`.
+    """
+
+    start: Date | None = None
+    end: Annotated[float | datetime, either(_is_date, Duration, Date)]
+    step: Annotated[
+        float | Literal["auto"], either(lambda given: given == "auto", Duration, Literal["auto"])
+    ]
+    tolerance: Positive | None = None
+    max_step: Duration | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if isinstance(self.end, datetime) and self.start is None:
+            raise InputError("is missing, and an end date needs it.", key="start")
+        if self.duration <= 0:
+            raise InputError("must come after the start.", key="end")
+        if (
+            self.start
+            and self.duration > (datetime.max - self.start.replace(tzinfo=None)).days * 86400
+        ):
+            raise InputError("lies past the year 9999. Leave out start for such a run.", key="end")
+        for key in ("tolerance", "max_step"):
+            if getattr(self, key) is not None and self.step != "auto":
+                raise InputError('goes with step = "auto" only.', key=key)
+        key, step = ("max_step", self.max_step) if self.step == "auto" else ("step", self.step)
+        if step and self.duration / step > limits.STEPS:
+            raise InputError(
+                f"{format_duration(step)} makes {self.duration / step:.3g} steps; the limit is "
+                f'{limits.STEPS:,}. A bare number is seconds: give a unit, as in "1 d".',
+                key=key,
+            )
+        return self
+
+    @property
+    def duration(self) -> float:
+        """The length of the run in seconds."""
+        if not isinstance(self.end, datetime):
+            return self.end
+        assert self.start is not None
+        start, end = self.start, self.end
+        # A date without a zone is on the other's clock.
+        start = start.replace(tzinfo=start.tzinfo or end.tzinfo)
+        return end.replace(tzinfo=end.tzinfo or start.tzinfo).__sub__(start).total_seconds()
+
+
+class Solver(Table):
+    """How each step is solved.
+
+    `tolerance` (K) bounds each cell's energy imbalance over its frozen heat capacity, and
+    `max_iterations` the linear solves in one attempt at a step.
+    """
+
+    method: Literal["newton", "lagged", "double"] = "newton"
+    assembly: Literal["cached", "ufl"] = "cached"
+    tolerance: Annotated[Positive, Field(le=1)] = 1e-5
+    max_iterations: Count = 100
+    petsc_options: dict[str, StrictBool | StrictInt | Number | str | None] = Field(
+        default_factory=dict
+    )
+
+
+class Line(Table):
+    """A vertical line, by as many of `x` and `y` (m) as the mesh needs."""
+
+    x: Number | None = None
+    y: Number | None = None
+
+
+class Probe(Line):
+    """A point, by its coordinates (m), with `depth` in place of the last if that is easier."""
+
+    z: Number | None = None
+    depth: Annotated[Number, Field(ge=0)] | None = None
+
+
+class Output(Table):
+    """Fields `every` so often, `probes` at every step, and yearly diagnostics along `lines`.
+
+    Fields are always written at the start and the end. Checkpoints are written every
+    `checkpoint_every` of simulated time, and at least every ten minutes on the clock.
+    """
+
+    every: Duration | None = None
+    checkpoint_every: Duration | None = None
+    probes: dict[str, Probe] = Field(default_factory=dict)
+    lines: dict[str, Line] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _columns_are_distinct(self) -> Self:
+        taken = {"time", "date", *(f"{name}_liquid_fraction" for name in self.probes)}
+        for name in taken & self.probes.keys():
+            raise InputError("is the name of another column. Rename it.", key=f"probes.{name}")
+        return self

@@ -1,0 +1,49 @@
+"""Input that is possible but unlikely, and usually a slip of units."""
+
+from collections.abc import Iterator
+
+from pf_fem.case.case import Case, values_in
+from pf_fem.case.conditions import Profile
+from pf_fem.typing import Floats
+
+
+def about_case(case: Case) -> Iterator[str]:
+    """A sentence for each doubtful number. A latent heat of 1 marks scaled units, and has none."""
+    if is_scaled(case):
+        return
+    for name, material in case.materials.items():
+        usual = {
+            "heat_capacity": (1e4, 1e7, "J/(m³ K), about 2e6 for soil; not MJ, kJ or per kg"),
+            "conductivity": (0.005, 500, "W/(m K), about 2 for soil"),
+            "latent_heat": (1e7, 1e10, "J per m³ of water, 334e6; not MJ or per kg"),
+        }
+        for key, (least, most, unit) in usual.items():
+            given = getattr(material, key)
+            pair = (given.frozen, given.thawed) if hasattr(given, "frozen") else (given,)
+            for number in getattr(given, "value", pair):
+                if number and not least <= number <= most:
+                    yield f"materials.{name}.{key} is {number:g}. The unit is {unit}."
+                    break
+        if material.freezing_curve and abs(point := material.freezing_curve.freezing_point) > 60:
+            yield f"materials.{name}.freezing_curve.freezing_point is {point:g}. The unit is °C."
+    if isinstance(profile := case.initial.temperature, Profile) and min(profile.value) > 150:
+        yield f"initial.temperature is {profile.value[0]:g}. The unit is °C, not kelvin."
+    for table, key, value, quantity in values_in(case):
+        if isinstance(value, float) and quantity.kind == "temperature" and value > 150:
+            yield f"{table}.{key} is {value:g}. The unit is °C, not kelvin."
+        if isinstance(value, float) and quantity.kind == "length" and value > 10:
+            yield f"{table}.{key} is {value:g}. The unit is metres."
+    if isinstance(step := case.time.step, float) and step > case.time.duration:
+        yield "time.step is longer than the run, which will be one step. A bare number is seconds."
+
+
+def about_extent(case: Case, extent: Floats) -> Iterator[str]:
+    """Likewise for the mesh, whose `extent` is the least and greatest of each coordinate."""
+    height = extent[-1, 1] - extent[-1, 0]
+    if height >= 2000 and not is_scaled(case):
+        yield f"the mesh is {height:g} m high. Was it drawn in millimetres? The unit is metres."
+
+
+def is_scaled(case: Case) -> bool:
+    """Whether the case is in scaled units, as the paper's are."""
+    return any(material.latent_heat == 1 for material in case.materials.values())

@@ -1,0 +1,138 @@
+"""Values: a number, an expression, a series or a Python function, and how each is evaluated."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator
+
+from pf_fem.case.expressions import Expression
+from pf_fem.case.series import Samples, Series
+from pf_fem.errors import InputError
+from pf_fem.physics.surface import Spread
+from pf_fem.schema import Number, either
+from pf_fem.typing import Floats
+from pf_fem.units import ABSOLUTE_ZERO, format_duration
+
+Function = Callable[[Floats, float], Any]
+"""f(x, t), with x of shape (3, points) as in DOLFINx, and t in seconds."""
+
+ExpressionText = Annotated[str, AfterValidator(lambda text: Expression(text).text)]
+FORMS = (Number, ExpressionText, Series, Function)
+
+
+def form_of(given: object) -> int:
+    """Which of FORMS the user meant."""
+    if isinstance(given, dict | Series):
+        return 2
+    return 1 if isinstance(given, str) else 3 if callable(given) else 0
+
+
+Value = Annotated[float | str | Series | Function, either(form_of, *FORMS)]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a value stands for: how a series of it is converted, and its possible range."""
+
+    kind: Literal["temperature", "length", "other"] = "other"
+    least: float = -math.inf
+    most: float = math.inf
+
+    def check(self, value: object, key: str) -> None:
+        """Refuse a plain number outside the range."""
+        if isinstance(value, float) and not self.least <= value <= self.most:
+            raise InputError(f"is {value:g}, but must be {self}.", key=key)
+
+    def __str__(self) -> str:
+        if self.most < math.inf:
+            return f"between {self.least:g} and {self.most:g}"
+        if self.least == -math.inf:
+            return "a finite number"
+        return "above 0" if 0 < self.least < 1e-100 else f"at least {self.least:g}"
+
+
+ANY = Quantity()
+TEMPERATURE = Quantity("temperature", ABSOLUTE_ZERO, 5000.0)
+THICKNESS = Quantity("length", 0.0)
+NOT_NEGATIVE = Quantity(least=0.0)
+POSITIVE = Quantity(least=1e-300)
+SHARE = Quantity(least=0.0, most=1.0)
+
+
+@dataclass(frozen=True)
+class Places:
+    """Points at which values are wanted: `x` is (points, 3), and `depth` is found on demand."""
+
+    x: Floats
+    dimension: int
+    depth: Callable[[], Floats]
+
+
+class Forcing:
+    """A value bound to its places. Calling it gives the value for the step (begin, end]."""
+
+    def __init__(
+        self, value: float | str | Samples | Function, quantity: Quantity, places: Places, key: str
+    ) -> None:
+        self.key, self.quantity, self._places = key, quantity, places
+        self.samples = value if isinstance(value, Samples) else None
+        self.varies = not isinstance(value, float)
+        self.is_function = callable(value)
+        self.width = len(places.x) if self.is_function else 1
+        """How many numbers an evaluation gives."""
+        self._evaluate: Callable[[float, float], Any]
+        if isinstance(value, float):
+            self._evaluate = lambda begin, end: value
+        elif isinstance(value, Samples):
+            self._evaluate = value.over_step
+        elif isinstance(value, str):
+            expression = Expression(value)
+            self.varies = "t" in expression.variables
+            # A coordinate that the mesh lacks stands for the last one, which points up.
+            space = {
+                name: places.x[:, min(axis, places.dimension - 1)].copy()
+                for axis, name in enumerate("xyz")
+                if name in expression.variables
+            }
+            if "depth" in expression.variables:
+                space["depth"] = places.depth()
+            self._evaluate = lambda begin, end: expression({"t": end, **space})
+            self.width = len(places.x) if space else 1
+        else:
+            self._evaluate = lambda begin, end: self._call(value, end)
+
+    def __call__(self, begin: float, end: float) -> Spread:
+        value = self._evaluate(begin, end)
+        least, most = self.quantity.least, self.quantity.most
+        if isinstance(value, float) and least <= value <= most and math.isfinite(value):
+            return value
+        good = np.isfinite(value) & (value >= least) & (value <= most)
+        if not good.all():
+            bad = int(np.argmin(good))
+            place = self._places.x[bad, : self._places.dimension] if np.ndim(value) else ()
+            where = f" at ({', '.join(f'{x:.7g}' for x in place)})" if len(place) else ""
+            raise InputError(
+                f"is {np.ravel(value)[bad]:g}{where} at t = {format_duration(end)}, "
+                f"but must be {self.quantity}.",
+                key=self.key,
+            )
+        return value if np.ndim(value) else float(value)
+
+    def trace(self, times: Floats) -> Floats:
+        """The unchecked value at each of `times`, as (times, width)."""
+        if self.samples:
+            return self.samples.at(times)[:, None]
+        if self.is_function:
+            return np.array([np.broadcast_to(self._evaluate(t, t), self.width) for t in times])
+        return self._evaluate(0.0, times[:, None])  # type: ignore[arg-type]
+
+    def _call(self, function: Function, time: float) -> Floats:
+        points = len(self._places.x)
+        value = np.asarray(function(self._places.x.T, time) if points else (), dtype=float)
+        if value.shape not in ((), (points,)):
+            problem = f"the function returned shape {value.shape} for {points} points."
+            raise InputError(problem, key=self.key)
+        return value

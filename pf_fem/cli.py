@@ -1,0 +1,99 @@
+"""The command line: arguments in, library calls out."""
+
+import sys
+import traceback
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pf_fem as pf
+from pf_fem import environment
+from pf_fem.errors import InputError, InputWarning, RunError
+
+FILE = click.Path(path_type=Path)
+settings_option = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key of the case."
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(pf.__version__, prog_name="pf-fem")
+def commands() -> None:
+    """Ground freezing and thawing. Exit status: 0 done, 2 bad input, 1 the run failed."""
+
+
+@commands.command()
+@click.argument("case", type=FILE)
+@click.option("-o", "--output", type=FILE, help="The result folder.  [default: CASE's name + .out]")
+@click.option("-n", "--ranks", type=click.IntRange(1, 100_000), help="Run on this many MPI ranks.")
+@settings_option
+@click.option("--resume", is_flag=True, help="Continue from the last checkpoint.")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier result.")
+def run(
+    case: Path, output: Path | None, ranks: int | None, settings: list[str], **flags: bool
+) -> None:
+    """Run a case file."""
+    output = output or Path(f"{case.stem}.out")
+    if ranks and ranks > 1 and not environment.is_launched():
+        options = [f"--output={output}", *(f"--set={setting}" for setting in settings)]
+        options += [f"--{flag}" for flag, given in flags.items() if given]
+        environment.relaunch(ranks, ["run", *options, "--", str(case)])
+    pf.run(_read(case, settings), output, progress=True, **flags)
+
+
+@commands.command()
+@click.argument("case", type=FILE)
+@settings_option
+@click.option(
+    "--picture", type=FILE, help="Where to draw the mesh.  [default: CASE's name + .mesh.png]"
+)
+@click.option("--no-picture", is_flag=True, help="Draw nothing.")
+def check(case: Path, settings: list[str], picture: Path | None, no_picture: bool) -> None:
+    """Read everything, print what was understood, and solve nothing."""
+    picture = None if no_picture else picture or Path(f"{case.stem}.mesh.png")
+    read = _read(case, settings)
+    if environment.launched_rank() == 0:
+        click.echo(pf.check(read, picture))
+    else:
+        environment.require_dolfinx()
+
+
+@commands.command()
+def info() -> None:
+    """Versions, MPI, and what is missing."""
+    click.echo(environment.describe())
+
+
+def _read(case: Path, settings: list[str]) -> Any:
+    from pf_fem.case.toml import parse_setting
+
+    return pf.Case.from_file(case, dict(map(parse_setting, settings)))
+
+
+def main() -> None:
+    """Run a command. Our errors are raised on all ranks together, and rank 0 tells of them."""
+    environment.use_one_thread()
+    plain_format = warnings.formatwarning
+    warnings.formatwarning = lambda message, category, *rest, **keys: (
+        f"Warning: {message}\n"
+        if category is InputWarning
+        else plain_format(message, category, *rest, **keys)
+    )
+    try:
+        commands(prog_name="pf-fem")
+    except (InputError, RunError) as error:
+        message = "\n".join((f"Error: {error}", *getattr(error, "__notes__", ())))
+        if first := environment.launched_rank() == 0:
+            click.echo(message, err=True)
+        if not environment.all_ranks_arrive():
+            if not first:
+                click.echo(message, err=True)
+            environment.abort_all_ranks()
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception:
+        # Anything else may have struck one rank alone, and the others would wait for it forever.
+        traceback.print_exc()
+        environment.abort_all_ranks()
+        sys.exit(1)

@@ -1,0 +1,179 @@
+"""From the `mesh` table to a distributed Domain."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import mesh as meshing
+from mpi4py import MPI
+
+from pf_fem import limits
+from pf_fem.case.meshes import Box, Column, Mesh, TaggedMesh, Terrain
+from pf_fem.errors import InputError
+from pf_fem.mesh.arrays import Group, MeshArrays
+from pf_fem.mesh.domain import Domain, Part
+from pf_fem.mesh.layers import layer_count, layer_faces
+from pf_fem.parallel import Comm, together
+from pf_fem.typing import Floats, Indices, Mask
+
+
+def build_domain(table: Mesh | TaggedMesh, interfaces: Sequence[float], comm: Comm) -> Domain:
+    """The mesh of `table`. Layered meshes get a cell face at each depth in `interfaces` (m)."""
+    if isinstance(table, TaggedMesh):
+        return _adopt(table)
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    machines = comm.allreduce(int(node.rank == 0))
+    node.Free()
+    most = comm.allreduce(limits.most_cells(machines), MPI.MIN)
+    if table.box:
+        return Domain(_box(table.box, most, comm), table.axisymmetric)
+    key = "mesh.column" if table.column else "mesh.terrain" if table.terrain else "mesh.file"
+    try:
+        with together(comm):
+            arrays = _arrays(table, interfaces, most) if comm.rank == 0 else None
+    except InputError as error:
+        raise error.within(key=key) from None
+    return distribute(arrays, table.axisymmetric, comm)
+
+
+def _refuse_beyond(most: int, cells: float, key: str | None = None) -> None:
+    if cells > most:
+        raise InputError(
+            f"{cells:.3g} cells do not fit in memory, which holds about {most:.2g}. "
+            "Use fewer cells or more machines.",
+            key=key,
+        )
+
+
+def _box(box: Box, most: int, comm: Comm) -> Any:
+    dimension = len(box.size)
+    cell = box.cell or ("quadrilateral" if dimension == 2 else "hexahedron")
+    pieces = {"triangle": 2, "tetrahedron": 6}.get(cell, 1)
+    _refuse_beyond(most, pieces * math.prod(map(float, box.cells)), "mesh.box.cells")
+    low = np.array([0.0] * (dimension - 1) + [-box.size[-1]])
+    create = meshing.create_rectangle if dimension == 2 else meshing.create_box
+    return create(comm, [low, low + box.size], list(box.cells), meshing.CellType[cell])
+
+
+def _arrays(table: Mesh, interfaces: Sequence[float], most: int) -> MeshArrays:
+    if table.column:
+        heights = 0.0 - _faces(table.column, interfaces, most)
+        first = np.arange(heights.size - 1)
+        return MeshArrays(heights[:, None], np.column_stack((first, first + 1)), "interval")
+    if table.terrain:
+        from pf_fem.mesh.terrain import terrain_mesh
+
+        faces = _faces(table.terrain, interfaces, most)
+        return terrain_mesh(table.terrain.file, faces, largest=most)
+    from pf_fem.mesh.readers import read_mesh
+
+    assert table.file
+    arrays = read_mesh(table.file)
+    _refuse_beyond(most, len(arrays.cells))
+    return arrays
+
+
+def _faces(layers: Column | Terrain, interfaces: Sequence[float], most: int) -> Floats:
+    depth, top_cell, growth = layers.depth, layers.top_cell, layers.growth
+    count = layer_count(depth, top_cell=top_cell, growth=growth) if top_cell else layers.cells
+    _refuse_beyond(most, count or 0)
+    return layer_faces(depth, interfaces, cells=layers.cells, top_cell=top_cell, growth=growth)
+
+
+def distribute(arrays: MeshArrays | None, axisymmetric: bool, comm: Comm) -> Domain:
+    """Spread the mesh that rank 0 holds over all ranks, with its groups."""
+    header = arrays and (arrays.cell_type, arrays.points.shape[1], arrays.cells.shape[1])
+    cell_type, dimension, corners = comm.bcast(header)
+    points = arrays.points if arrays else np.empty((0, dimension))
+    cells = arrays.cells if arrays else np.empty((0, corners), np.int64)
+    element = basix.ufl.element("Lagrange", cell_type, 1, shape=(dimension,))
+    partitioner = meshing.create_cell_partitioner(meshing.GhostMode.shared_facet, 2)
+    mesh = meshing.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
+    domain = Domain(mesh, axisymmetric, notes=comm.bcast(arrays and arrays.notes))
+
+    wanted = comm.gather(np.asarray(mesh.topology.original_cell_index))
+    for index, (name, number) in enumerate(comm.bcast(arrays and _labels(arrays.regions))):
+        shares = None
+        if arrays and wanted:
+            member = np.zeros(len(cells), bool)
+            member[arrays.regions[index].members] = True
+            shares = [member[original] for original in wanted]
+        domain.regions.append(Part(name, number, comm.scatter(shares)))
+
+    shapes, exterior = domain.geometry.shapes, domain.geometry.exterior
+    local = shapes.vertices[exterior.cell[:, None], shapes.sides[exterior.side]]
+    facets = _keys(np.asarray(mesh.geometry.input_global_indices)[local])
+    for group in comm.bcast(arrays and arrays.boundaries):
+        members = np.unique(_keys(group.members))
+        mask = np.isin(facets, members)
+        buried = members.size - comm.allreduce(int(mask.sum()))
+        domain.boundaries.append(Part(group.name, group.number, mask, buried))
+    return domain
+
+
+def _labels(groups: list[Group]) -> list[tuple[str | None, int | None]]:
+    return [(group.name, group.number) for group in groups]
+
+
+def _keys(facets: Indices) -> Any:
+    """One comparable item for each facet, whatever the order of its corners."""
+    corners = np.ascontiguousarray(np.sort(facets, axis=1), dtype=np.int64)
+    return corners.view(f"V{8 * corners.shape[1]}").ravel()
+
+
+def _adopt(table: TaggedMesh) -> Domain:
+    mesh = table.mesh
+    topology, comm, dimension = mesh.topology, mesh.comm, mesh.topology.dim
+    shapes = ("interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron")
+    plain = mesh.geometry.cmaps[0].degree == 1 and mesh.geometry.x.dtype == np.float64
+    if not plain or mesh.geometry.dim != dimension or topology.cell_name() not in shapes:
+        raise InputError(
+            f"needs first-order cells ({', '.join(shapes)}) in double precision, with as many "
+            "coordinates as the cells have dimensions: pass gdim to the Gmsh reader.",
+            key="mesh",
+        )
+    index = topology.index_map(dimension)
+    topology.create_connectivity(dimension - 1, dimension)
+    topology.create_connectivity(dimension, dimension - 1)
+    if comm.allreduce(len(topology.interprocess_facets())) and not comm.allreduce(index.num_ghosts):
+        raise InputError(
+            "has no ghost cells, so no heat could pass between ranks. Make it with partitioner="
+            "dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, 2).",
+            key="mesh",
+        )
+    domain = Domain(mesh, table.axisymmetric)
+    if comm.allreduce(len(topology.original_cell_index) < index.size_local, MPI.LOR):
+        domain.original_cells = np.arange(*index.local_range)
+
+    for name, number, mask in _tagged(table.cell_tags, table.regions, index, comm):
+        domain.regions.append(Part(name, number, mask))
+    exterior, facet_index = domain.geometry.exterior, topology.index_map(dimension - 1)
+    of_cell = topology.connectivity(dimension, dimension - 1)
+    facets = of_cell.array[of_cell.offsets[exterior.cell] + exterior.side]
+    for name, number, mask in _tagged(table.facet_tags, table.boundaries, facet_index, comm):
+        buried = comm.allreduce(int(mask[: facet_index.size_local].sum() - mask[facets].sum()))
+        domain.boundaries.append(Part(name, number, mask[facets], buried))
+    return domain
+
+
+def _tagged(
+    tags: Any, names: dict[str, int], index: Any, comm: Comm
+) -> list[tuple[str | None, int, Mask]]:
+    """A mask for each tag, right on the ghosts even if the script tagged only what it owns."""
+    from dolfinx import la
+
+    if tags is None:
+        return []
+    parts: list[tuple[str | None, int, Mask]] = []
+    marks = la.vector(index)
+    for number in sorted(set().union(*comm.allgather(np.unique(tags.values).tolist()))):
+        marks.array[:] = 0
+        marks.array[tags.find(number)] = 1
+        marks.scatter_reverse(la.InsertMode.add)
+        marks.scatter_forward()
+        aliases = [name for name, tag in names.items() if tag == number]
+        parts += [(name, number, marks.array > 0) for name in aliases or [None]]
+    return parts

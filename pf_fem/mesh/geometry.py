@@ -1,0 +1,314 @@
+"""Cell and facet geometry for a cell-centred scheme, evaluated once.
+
+Vectors have three components in any dimension, so that one loop serves all. A facet is taken as the
+plane through the mean of its vertices, normal to its vector area: what one-point quadrature sees.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import basix
+import numpy as np
+from mpi4py import MPI
+
+from pf_fem.compiled import compiled
+from pf_fem.errors import InputError
+from pf_fem.parallel import together
+from pf_fem.typing import Floats, Indices
+
+type Vector = tuple[float, float, float]
+
+
+class Interior(NamedTuple):
+    """Facets between cells K and L, of which this rank owns at least K."""
+
+    cells: Indices
+    """(facets, 2)."""
+    area: Floats
+    distance: Floats
+    """(facets, 2): from each cell's centre to the facet, along the normal."""
+
+
+class Exterior(NamedTuple):
+    """Boundary facets of the cells that this rank owns."""
+
+    cell: Indices
+    side: Indices
+    """Which of its cell's facets it is."""
+    area: Floats
+    distance: Floats
+
+
+class Directions(NamedTuple):
+    """For each facet, (facets, 3): what the skew correction needs."""
+
+    normal: Floats
+    """Out of K, with the length of the facet's plane area."""
+    offset: Floats
+    """Along the facet, from the foot of K's centre to the foot of L's, or to the facet's centre."""
+
+
+class Shapes(NamedTuple):
+    """The mesh as compiled loops read it."""
+
+    points: Floats
+    vertices: Indices
+    """(cells, corners), into `points`."""
+    sides: Indices
+    """(facets of a cell, corners of a facet), into a row of `vertices`."""
+    dimension: int
+
+
+def is_simplex(shapes: Shapes) -> bool:
+    """Whether the cells are triangles or tetrahedra."""
+    return shapes.dimension > 1 and len(shapes.sides) == shapes.dimension + 1
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Arrays over cells list the `owned` cells first, then the ghosts. Lengths are in metres.
+
+    Areas and volumes are per metre of the dimensions that the mesh lacks, or those of the whole
+    ring if it is axisymmetric.
+    """
+
+    shapes: Shapes
+    owned: int
+    centre: Floats
+    volume: Floats
+    interior: Interior
+    exterior: Exterior
+    exterior_centre: Floats
+    exterior_directions: Directions
+    skew: bool
+    """Whether any cell, on any rank, is not a rectangle or a cuboid."""
+    interior_side: Indices
+
+    def interior_directions(self) -> Directions:
+        """Made on demand: rectangular grids run without them."""
+        count = self.interior.area.size
+        directions = Directions(np.empty((count, 3)), np.empty((count, 3)))
+        _directions(self.shapes, self.centre, self.interior.cells, self.interior_side, *directions)
+        return directions
+
+    def sides_of(self, cells: Indices) -> tuple[Indices, Floats]:
+        """For each side of some owned `cells`: what lies behind it, and its outward unit normal.
+
+        Behind is a cell, or −1 − the index of an exterior facet.
+        """
+        shapes, sides = self.shapes, len(self.shapes.sides)
+        behind = _neighbours(
+            shapes.vertices, shapes.sides, cells.astype(np.int32), len(shapes.points)
+        )
+        pairs = np.column_stack((cells.repeat(sides), behind.ravel())).astype(np.int32)
+        side = np.tile(np.arange(sides, dtype=np.int32), cells.size)
+        normal, offset = np.empty((2, side.size, 3))
+        _directions(shapes, self.centre, pairs, side, normal, offset)
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        exterior = self.exterior.cell.astype(np.int64) * sides + self.exterior.side
+        index = exterior.searchsorted(cells[:, None].astype(np.int64) * sides + np.arange(sides))
+        return np.where(behind < 0, -1 - index, behind), normal.reshape(-1, sides, 3)
+
+
+def measure(mesh: Any, axisymmetric: bool) -> Geometry:
+    """The geometry of a first-order DOLFINx mesh whose ghost cells share a facet."""
+    topology, dimension = mesh.topology, mesh.topology.dim
+    owned = topology.index_map(dimension).size_local
+    sides = np.array(basix.topology(mesh.basix_cell())[dimension - 1], dtype=np.int32)
+    shapes = Shapes(mesh.geometry.x, mesh.geometry.dofmaps[0], sides, dimension)
+    centre, volume = np.empty((len(shapes.vertices), 3)), np.empty(len(shapes.vertices))
+    _centroids(shapes, centre, volume)
+
+    neighbour = _neighbours(
+        shapes.vertices, sides, np.arange(owned, dtype=np.int32), len(shapes.points)
+    )
+    cell, side = (i.astype(np.int32) for i in np.nonzero(neighbour > np.arange(owned)[:, None]))
+    pairs = np.column_stack((cell, neighbour[cell, side]))
+    interior = Interior(pairs, np.empty(cell.size), np.empty((cell.size, 2)))
+    unused = np.empty((0, 3))
+    tilt = _facets(shapes, centre, pairs, side, axisymmetric, *interior[1:], unused)
+
+    outer_cell, outer_side = (i.astype(np.int32) for i in np.nonzero(neighbour == -1))
+    lonely = np.column_stack((outer_cell, np.full_like(outer_cell, -1)))
+    count = outer_cell.size
+    area, distance, middle = np.empty(count), np.empty((count, 2)), np.empty((count, 3))
+    tilt = max(
+        tilt, _facets(shapes, centre, lonely, outer_side, axisymmetric, area, distance, middle)
+    )
+    exterior = Exterior(outer_cell, outer_side, area, distance[:, 0].copy())
+    directions = Directions(np.empty((count, 3)), np.empty((count, 3)))
+    _directions(shapes, centre, lonely, outer_side, *directions)
+
+    with together(mesh.comm):
+        flat = np.concatenate(
+            (pairs[~(interior.distance > 0)], outer_cell[~(exterior.distance > 0)])
+        )
+        if flat.size:
+            place = ", ".join(f"{x:.7g}" for x in shapes.points[shapes.vertices[flat[0], 0]])
+            problem = f"the cell with a corner at ({place}) is flat or folded. Mesh it anew."
+            raise InputError(problem, key="mesh")
+    if axisymmetric:
+        volume *= 2 * math.pi * centre[:, 0]
+    skew = mesh.comm.allreduce(is_simplex(shapes) or tilt > 1, MPI.LOR)
+    return Geometry(
+        shapes, owned, centre, volume, interior, exterior, middle, directions, skew, side
+    )
+
+
+@compiled
+def _neighbours(vertices: Indices, sides: Indices, cells: Indices, points: int) -> Indices:
+    """The cell behind each side of each of `cells`, or −1.
+
+    DOLFINx can number the facets, but that takes more time and memory than the mesh itself.
+    """
+    start = np.zeros(points + 1, np.int64)
+    for cell in range(len(vertices)):
+        for point in vertices[cell]:
+            start[point + 1] += 1
+    start = np.cumsum(start)
+    around, filled = np.empty(start[-1], np.int32), start.copy()
+    for cell in range(len(vertices)):
+        for point in vertices[cell]:
+            around[filled[point]] = cell
+            filled[point] += 1
+    neighbour = np.full((cells.size, len(sides)), -1, np.int32)
+    for i, cell in enumerate(cells):
+        for side in range(len(sides)):
+            first = vertices[cell, sides[side, 0]]
+            for k in range(start[first], start[first + 1]):
+                shares_side = around[k] != cell
+                for j in range(1, sides.shape[1]):
+                    found = False
+                    for corner in range(vertices.shape[1] if shares_side else 0):
+                        found |= vertices[around[k], corner] == vertices[cell, sides[side, j]]
+                    shares_side = found
+                if shares_side:
+                    neighbour[i, side] = around[k]
+                    break
+    return neighbour
+
+
+@compiled
+def row(vectors: Floats, i: int) -> Vector:
+    """Row `i` as a tuple, which costs no allocation."""
+    return vectors[i, 0], vectors[i, 1], vectors[i, 2]
+
+
+@compiled
+def dot(a: Vector, b: Vector) -> float:
+    """a · b."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@compiled
+def add(a: Vector, factor: float, b: Vector) -> Vector:
+    """a + factor b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@compiled
+def cross(a: Vector, b: Vector) -> Vector:
+    """a × b."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@compiled
+def store(vectors: Floats, i: int, a: Vector) -> None:
+    """Set row `i`."""
+    vectors[i, 0], vectors[i, 1], vectors[i, 2] = a
+
+
+ZERO = (0.0, 0.0, 0.0)
+
+
+@compiled
+def plane(shapes: Shapes, cell: int, side: int, origin: Vector) -> tuple[Vector, Vector]:
+    """A facet's centre and outward vector area, seen from an `origin` inside the cell."""
+    points, vertices, sides = shapes.points, shapes.vertices, shapes.sides
+    corners = sides.shape[1]
+    a = add(row(points, vertices[cell, sides[side, 0]]), -1.0, origin)
+    b = add(row(points, vertices[cell, sides[side, min(1, corners - 1)]]), -1.0, origin)
+    c = add(row(points, vertices[cell, sides[side, min(2, corners - 1)]]), -1.0, origin)
+    d = add(row(points, vertices[cell, sides[side, corners - 1]]), -1.0, origin)
+    if corners == 1:
+        total, area = a, (1.0, 0.0, 0.0)
+    elif corners == 2:
+        total, area = add(a, 1.0, b), (b[1] - a[1], a[0] - b[0], 0.0)
+    else:
+        # Half the product of the diagonals; a triangle is a quadrilateral with d = c.
+        area = add(ZERO, 0.5, cross(add(d, -1.0, a), add(c, -1.0, b)))
+        total = add(add(add(a, 1.0, b), 1.0, c), corners - 3.0, d)
+    return add(ZERO, 1 / corners, total), add(ZERO, math.copysign(1.0, dot(total, area)), area)
+
+
+@compiled
+def _centroids(shapes: Shapes, centre: Floats, volume: Floats) -> None:
+    corners, dimension = shapes.vertices.shape[1], shapes.dimension
+    for cell in range(volume.size):
+        apex = ZERO
+        for corner in range(corners):
+            apex = add(apex, 1 / corners, row(shapes.points, shapes.vertices[cell, corner]))
+        size, moment = 0.0, ZERO
+        for side in range(len(shapes.sides)):
+            middle, area = plane(shapes, cell, side, apex)
+            pyramid = dot(middle, area) / dimension
+            size, moment = (
+                size + pyramid,
+                add(moment, pyramid * dimension / (dimension + 1), middle),
+            )
+        volume[cell] = size
+        store(centre, cell, add(apex, 1 / size, moment))
+
+
+@compiled
+def _facet(
+    shapes: Shapes, centre: Floats, near: int, far: int, side: int
+) -> tuple[Vector, Vector, float, float, Vector]:
+    """The facet's centre and vector area, the normal distances of K and L, and the offset."""
+    origin = row(centre, near)
+    middle, area = plane(shapes, near, side, origin)
+    normal = add(ZERO, 1 / math.sqrt(dot(area, area)), area)
+    across = middle if far < 0 else add(row(centre, far), -1.0, origin)
+    distance, span = dot(middle, normal), dot(across, normal)
+    return add(origin, 1.0, middle), area, distance, span - distance, add(across, -span, normal)
+
+
+@compiled
+def _facets(
+    shapes: Shapes,
+    centre: Floats,
+    cells: Indices,
+    side: Indices,
+    axisymmetric: bool,
+    area: Floats,
+    distance: Floats,
+    middles: Floats,
+) -> float:
+    """Fill in areas and distances. Returns over 1 unless the cells are rectangles, to round-off."""
+    tilt = 0.0
+    for f in range(side.size):
+        middle, vector, near, far, offset = _facet(
+            shapes, centre, cells[f, 0], cells[f, 1], side[f]
+        )
+        area[f] = math.sqrt(dot(vector, vector))
+        distance[f, 0], distance[f, 1] = near, far
+        if middles.size:
+            store(middles, f, middle)
+        # In a rectangle each centre lies straight behind the centre of each facet.
+        foot = add(add(middle, -1.0, row(centre, cells[f, 0])), -near / area[f], vector)
+        noise = 1e-10 * near + 1e-14 * math.sqrt(dot(middle, middle))
+        tilt = max(tilt, math.sqrt(dot(offset, offset) + dot(foot, foot)) / noise)
+        if axisymmetric:
+            area[f] *= 2 * math.pi * middle[0]
+    return tilt
+
+
+@compiled
+def _directions(
+    shapes: Shapes, centre: Floats, cells: Indices, side: Indices, normal: Floats, offset: Floats
+) -> None:
+    for f in range(side.size):
+        _, area, _, _, shift = _facet(shapes, centre, cells[f, 0], cells[f, 1], side[f])
+        store(normal, f, area)
+        store(offset, f, shift)

@@ -1,0 +1,101 @@
+"""The height of the ground surface, or of the base, above any place."""
+
+import numpy as np
+
+from pf_fem.compiled import compiled
+from pf_fem.mesh.geometry import Geometry
+from pf_fem.parallel import Comm
+from pf_fem.typing import Floats, Indices
+
+
+class Surface:
+    """The highest boundary that faces up; with `sign` = −1, the lowest that faces down.
+
+    Every rank holds all of it, since the surface above a cell may belong to any rank.
+    """
+
+    def __init__(self, comm: Comm, geometry: Geometry, sign: int = 1) -> None:
+        shapes, exterior = geometry.shapes, geometry.exterior
+        self._dimension, self._sign = shapes.dimension, sign
+        normal = geometry.exterior_directions.normal
+        self.facing = sign * normal[:, shapes.dimension - 1] > 1e-6 * np.linalg.norm(normal, axis=1)
+        cell, side = exterior.cell[self.facing], exterior.side[self.facing]
+        corners = shapes.points[shapes.vertices[cell[:, None], shapes.sides[side]]]
+        corners = np.concatenate(comm.allgather(corners))
+        self._triangles = _as_triangles(corners, shapes.dimension) * (1, 1, sign)
+        heights = self._triangles[:, :, 2]
+        self._level = heights.max() if heights.min() == heights.max() else None
+        if self._level is None:
+            self._bins = _sort_into_bins(self._triangles)
+
+    def height(self, points: Floats) -> Floats:
+        """The last coordinate of the surface at each of `points` (n, 3); NaN beside the mesh."""
+        if self._level is not None:
+            return np.full(len(points), self._sign * self._level)
+        plan = points[:, :2] * (1, self._dimension == 3)
+        return self._sign * _heights(self._triangles, *self._bins, plan)
+
+    def depth(self, points: Floats) -> Floats:
+        """How far each point lies straight below the surface (m)."""
+        return self._sign * (self.height(points) - points[:, self._dimension - 1])
+
+
+def _as_triangles(corners: Floats, dimension: int) -> Floats:
+    """Facets as triangles in (x, y, height), whatever the dimension."""
+    if dimension == 1:
+        return corners[:, :, [1, 1, 0]].repeat(3, axis=1)
+    if dimension == 2:
+        # A segment becomes a triangle with an edge on y = 0.
+        return corners[:, [0, 1, 0]][:, :, [0, 2, 1]] + [[0, 0, 0], [0, 0, 0], [0, 1, 0]]
+    if corners.shape[1] == 3:
+        return corners
+    # A fan about the centre keeps the centre of a twisted quadrilateral on the surface.
+    corners = np.concatenate((corners, corners.mean(axis=1, keepdims=True)), axis=1)
+    return corners[:, [[0, 1, 4], [1, 3, 4], [3, 2, 4], [2, 0, 4]]].reshape(-1, 3, 3)
+
+
+def _sort_into_bins(triangles: Floats) -> tuple[Floats, Floats, Indices, Indices]:
+    """A grid over the plan whose lines follow the density of triangles, and each bin's members."""
+    low, high = triangles[:, :, :2].min(axis=1), triangles[:, :, :2].max(axis=1)
+    margin = 1e-8 * (high - low)
+    spread = np.ptp(low, axis=0) > 0
+    levels = np.linspace(0, 1, int(len(triangles) ** (1 / max(spread.sum(), 1)) / 2) + 2)[1:-1]
+    x_lines, y_lines = (np.unique(np.quantile((low + high)[:, i] / 2, levels)) for i in (0, 1))
+    first, last = (
+        np.column_stack((x_lines.searchsorted(ends[:, 0]), y_lines.searchsorted(ends[:, 1])))
+        for ends in (low - margin, high + margin)
+    )
+    extent = last - first + 1
+    counts = extent.prod(axis=1)
+    member = np.repeat(np.arange(len(triangles)), counts)
+    i, j = np.divmod(np.arange(member.size) - (counts.cumsum() - counts)[member], extent[member, 1])
+    bins = (first[member, 0] + i) * (y_lines.size + 1) + first[member, 1] + j
+    order = np.argsort(bins, kind="stable")
+    start = np.searchsorted(bins[order], np.arange((x_lines.size + 1) * (y_lines.size + 1) + 1))
+    return x_lines, y_lines, start, member[order]
+
+
+@compiled
+def _heights(
+    triangles: Floats,
+    x_lines: Floats,
+    y_lines: Floats,
+    start: Indices,
+    member: Indices,
+    plan: Floats,
+) -> Floats:
+    heights = np.full(len(plan), np.nan)
+    for p in range(len(plan)):
+        x, y = plan[p, 0], plan[p, 1]
+        home = np.searchsorted(x_lines, x) * (y_lines.size + 1) + np.searchsorted(y_lines, y)
+        for t in member[start[home] : start[home + 1]]:
+            ax, ay, az = triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2]
+            bx, by = triangles[t, 1, 0] - ax, triangles[t, 1, 1] - ay
+            cx, cy = triangles[t, 2, 0] - ax, triangles[t, 2, 1] - ay
+            b = ((x - ax) * cy - (y - ay) * cx) / (bx * cy - by * cx)
+            c = (bx * (y - ay) - by * (x - ax)) / (bx * cy - by * cx)
+            if min(b, c, 1 - b - c) > -1e-8:
+                height = az + b * (triangles[t, 1, 2] - az) + c * (triangles[t, 2, 2] - az)
+                if not height <= heights[p]:
+                    heights[p] = height
+    return heights

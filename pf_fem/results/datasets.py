@@ -1,0 +1,81 @@
+"""A result as xarray datasets, with units on every variable."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pf_fem.errors import InputError, suggest
+from pf_fem.results.result import Result
+from pf_fem.results.years import UNITS
+
+
+def whole(result: Result) -> xr.Dataset:
+    """Over `time`, `probe`, `boundary`, `line` and `year`."""
+    layout, probes, history = result._layout, result.probes, result.history
+    rows = min(len(probes), len(history))
+    probes, history = probes[:rows], history[:rows]
+    # A mesh that lacks dimensions gives amounts per metre of them.
+    missing = 0 if layout["axisymmetric"] else 3 - layout["dimension"]
+    joules, volume = ("J", "J m-1", "J m-2")[missing], ("m3", "m2", "m")[missing]
+
+    def across(table: Any, names: str, pattern: str, units: str, dimension: str) -> tuple[Any, ...]:
+        columns = [pattern.format(name) for name in layout[names]]
+        return ("time", dimension), table[columns].to_numpy(float), {"units": units}
+
+    variables = {
+        "temperature": across(probes, "probes", "{}", "degC", "probe"),
+        "liquid_fraction": across(probes, "probes", "{}_liquid_fraction", "1", "probe"),
+        "boundary_heat": across(history, "boundaries", "boundary_heat:{}", joules, "boundary"),
+        "current_thaw_depth": across(history, "lines", "thaw_depth:{}", "m", "line"),
+    }
+    plain = {
+        "iterations": "1",
+        "thawed_volume": volume,
+        "stored_heat": joules,
+        "source_heat": joules,
+    }
+    variables |= {
+        name: ("time", history[name].to_numpy(), {"units": u}) for name, u in plain.items()
+    }
+    names = {"probe": "probes", "boundary": "boundaries", "line": "lines"}
+    labels = {dimension: np.array(list(layout[key]), str) for dimension, key in names.items()}
+    dataset = xr.Dataset(variables, _clock(result, probes["time"].to_numpy(float)) | labels)
+    if layout["lines"] and len(annual := result.annual):
+        dataset = dataset.assign_coords(year=annual["year"].unique())
+        for name, units in UNITS.items():
+            table = annual.pivot(index="line", columns="year", values=name).loc[
+                list(layout["lines"])
+            ]
+            dataset[name] = ("line", "year"), table.to_numpy(float), {"units": units}
+    return dataset
+
+
+def along(result: Result, line: str) -> xr.Dataset:
+    """Over `time`, `year` and `depth`."""
+    lines = result._layout["lines"]
+    if line not in lines:
+        raise InputError(f"has no line {line!r}. {suggest(line, lines)}", result.folder)
+    counts = [len(depths) for depths in lines.values()]
+    raw, width = np.fromfile(result._file("profiles.bin"), "<f8"), 1 + sum(counts)
+    rows = raw[: raw.size // width * width].reshape(-1, width)
+    first = 1 + sum(counts[: list(lines).index(line)])
+    depth = np.array(lines[line])
+    temperature = ("time", "depth"), rows[:, first : first + depth.size], {"units": "degC"}
+    coordinates = {"depth": ("depth", depth, {"units": "m", "positive": "down"})}
+    dataset = xr.Dataset({"temperature": temperature}, _clock(result, rows[:, 0]) | coordinates)
+    table = result._by_line("annual_profiles.csv")
+    table = table[table["line"] == line]
+    dataset = dataset.assign_coords(year=table["year"].unique().astype(int))
+    for name in ("minimum", "mean", "maximum", "zero_curtain_days"):
+        units = "d" if name.endswith("days") else "degC"
+        values = table[name].to_numpy(float).reshape(-1, depth.size)
+        dataset[name] = ("year", "depth"), values, {"units": units}
+    return dataset
+
+
+def _clock(result: Result, time: np.ndarray) -> dict[str, Any]:
+    clock: dict[str, Any] = {"time": ("time", time, {"units": "s"})}
+    if start := result._layout["start"]:
+        clock["date"] = "time", np.datetime64(start[:19], "ms") + (1e3 * time).astype("m8[ms]")
+    return clock

@@ -1,0 +1,94 @@
+"""What makes two runs the same problem, so that a resume can say what has changed."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from pf_fem.case.series import Samples
+from pf_fem.case.toml import plain
+from pf_fem.errors import InputError
+from pf_fem.model import Model
+from pf_fem.results.checkpoint import checksum
+
+FIXED = ("materials", "boundaries", "initial", "spinup")
+"""Tables that cannot change. Nor can the mesh, the start, and the places that are recorded."""
+
+
+def mesh_identity(model: Model) -> dict[str, Any]:
+    """The same for the same cells in the same order, on any ranks and any machine. All ranks."""
+    domain = model.domain
+    shapes, owned = domain.geometry.shapes, domain.geometry.owned
+    # Single precision hides the last bits, in which two machines may differ.
+    local = (shapes.points[:, : domain.dimension] - domain.extent[:, 0]).astype(np.float32)
+    words = (
+        local.view(np.uint32).astype(np.uint64)
+        @ np.array([1, 2**16 + 1, 2**32 + 1], np.uint64)[: domain.dimension]
+    )
+    per_cell = sum(
+        words[shapes.vertices[:owned, corner]] for corner in range(shapes.vertices.shape[1])
+    )
+    return {
+        "the number of cells": domain.cell_count,
+        "the mesh": _digest(checksum(domain.comm, per_cell, domain.original_cells)),
+    }
+
+
+def identity(model: Model) -> dict[str, Any]:
+    """Dotted keys and their values, with digests for the mesh. All ranks."""
+    case, domain = model.case, model.domain
+    exterior, owned = domain.geometry.exterior, domain.geometry.owned
+    facts = mesh_identity(model) | {"mesh.axisymmetric": domain.axisymmetric}
+    tables = {name: getattr(case, name) for name in FIXED}
+    tables |= {"time.start": case.time.start}
+    tables |= {"output.probes": case.output.probes, "output.lines": case.output.lines}
+    _flatten(json.loads(json.dumps(plain(tables), default=str), parse_constant=str), "", facts)
+    for name in ("materials", "boundaries"):
+        facts[f"the order of {name}"] = list(getattr(case, name))
+    facts["the order of output.probes"] = list(case.output.probes)
+    material = model.fields.cells.material[:owned].astype(np.int64)
+    boundary = model.drivers.boundary.astype(np.int64) + 1
+    cells, comm = domain.original_cells, domain.comm
+    facts["the cells of the materials"] = _digest(checksum(comm, material, cells))
+    facts["the facets of the boundaries"] = _digest(checksum(comm, boundary, cells[exterior.cell]))
+    return facts
+
+
+def series_identity(model: Model, time: float) -> dict[str, Any]:
+    """Digests of the forcing used up to `time`: a series may grow, but its past must stand."""
+    time = max(time, model.case.spinup.period if model.case.spinup else 0.0)
+    return {f"the data of {key}": _past(samples, time) for key, samples in model.series.items()}
+
+
+def _past(samples: Samples, time: float) -> str:
+    times = np.r_[0.0, samples.sample_times(0.0, time), time]
+    return _digest(times.tobytes() + samples.at(times).astype(np.float32).tobytes())
+
+
+def _digest(content: int | bytes) -> str:
+    data = content if isinstance(content, bytes) else str(content).encode()
+    return f"#{hashlib.sha256(data).hexdigest()[:16]}"
+
+
+def _flatten(table: dict[str, Any], prefix: str, facts: dict[str, Any]) -> None:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            # A series is known by its data, wherever its file now lies.
+            if "file" not in value or "column" not in value:
+                _flatten(value, f"{prefix}{key}.", facts)
+        elif value is not None and f"{prefix}{key}" != "initial.result":
+            facts[f"{prefix}{key}"] = value
+
+
+def require_same(before: dict[str, Any], now: dict[str, Any], mend: str) -> None:
+    """Refuse, saying what differs."""
+    changes = []
+    for key in before | now:
+        old, new = before.get(key, "absent"), now.get(key, "absent")
+        if old != new:
+            opaque = str(old).startswith("#") or str(new).startswith("#")
+            changes.append(f"{key} changed" if opaque else f"{key} was {old} and is now {new}")
+    if changes:
+        more = f"; and {len(changes) - 6} more" if len(changes) > 6 else ""
+        raise InputError(f"differs from the checkpoint: {'; '.join(changes[:6])}{more}. {mend}")

@@ -1,0 +1,77 @@
+"""When a step counts as solved."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from pf_fem.compiled import compiled
+from pf_fem.discretisation.assembly import Balance
+from pf_fem.parallel import Comm, reduce
+from pf_fem.physics.cells import Cells
+from pf_fem.typing import Floats
+
+ROUND_OFF = 8 * float(np.finfo(float).eps)
+NET_SHARE = 1e-7
+"""The imbalance of the whole ground may be this share of the heat exchanged since the start."""
+
+
+class Imbalance(NamedTuple):
+    """What is left of the residual beyond round-off. NaN counts as infinite."""
+
+    worst: float
+    """K: the largest energy imbalance of a cell over its frozen heat capacity."""
+    net: float
+    """J: the imbalance of the whole ground."""
+    exchanged: float
+    """J: the gross heat that passed boundaries or came from sources over the step."""
+    moved: float
+    """J: the gross change of enthalpy."""
+    cell: int
+    """The worst cell on this rank."""
+
+
+def imbalance(
+    comm: Comm, cells: Cells, balance: Balance, terms: tuple[Floats, Floats, Floats], step: float
+) -> Imbalance:
+    """`terms` are the volume, previous enthalpy and source of the owned cells. All ranks."""
+    cell, worst, *sums = _measure(cells, balance, *terms, step)
+    if comm.size > 1:
+        worst = reduce(comm, np.array([worst]), MPI.MAX)[0]
+        sums = reduce(comm, np.array(sums)).tolist()
+    net, noise, exchanged, moved = sums
+    return Imbalance(worst, max(abs(net) - noise, 0.0), exchanged, moved, cell)
+
+
+@compiled
+def _measure(
+    cells: Cells, balance: Balance, volume: Floats, w_old: Floats, source: Floats, step: float
+) -> tuple[int, float, float, float, float, float]:
+    cell, worst, net, noise, exchanged, moved = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for i in range(volume.size):
+        u, w, energy = cells.temperature[i], cells.enthalpy[i], step * balance.residual[i]
+        # The nearest double to the solution leaves this much in a thin cell over a long step.
+        stiffness = volume[i] * cells.capacity[i] + step * balance.conductance[i]
+        round_off = ROUND_OFF * (stiffness * abs(u) + volume[i] * abs(w))
+        kelvin = (abs(energy) - round_off) / (
+            volume[i] * cells.laws[cells.material[i]].frozen_capacity
+        )
+        if not kelvin <= worst:
+            cell, worst = i, math.inf if math.isnan(kelvin) else kelvin
+        net += energy
+        noise += round_off
+        exchanged += step * volume[i] * abs(source[i])
+        moved += volume[i] * abs(w - w_old[i])
+    for inflow in balance.inflow:
+        exchanged += step * abs(inflow)
+    return cell, worst, net, noise, exchanged, moved
+
+
+def is_cycling(history: list[tuple[float, float]]) -> bool:
+    """Whether the last few pairs of residual norms have all been seen before, at one period."""
+    if len(history) < 8:
+        return False
+    norms = np.array(history[-12:])
+    periods = range(1, len(norms) - 3)
+    return any(np.allclose(norms[-4:], norms[-4 - p : -p], rtol=1e-3, atol=0) for p in periods)

@@ -1,0 +1,52 @@
+"""The energy account of a run."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pf_fem.compiled import compiled
+from pf_fem.typing import Floats, Indices
+
+
+@dataclass
+class EnergyAccount:
+    """Joules since the start, over the whole mesh."""
+
+    boundaries: list[float] = field(default_factory=list)
+    """Into the ground through each named boundary."""
+    sources: float = 0.0
+    stored: float = 0.0
+    """The change of enthalpy, from the temperature and liquid fraction of each cell."""
+    exchanged: float = 0.0
+    moved: float = 0.0
+
+    @property
+    def supplied(self) -> float:
+        """The net heat from boundaries and sources."""
+        return sum(self.boundaries) + self.sources
+
+    def error(self, heat_capacity: float) -> float:
+        """|stored − supplied| over the gross heat exchanged, or moved in a closed body.
+
+        Ground at rest exchanges only round-off, so the divisor is at least what would warm the
+        whole `heat_capacity` (J/K) by a microkelvin.
+        """
+        gross = max(self.exchanged or self.moved, 1e-6 * heat_capacity)
+        return abs(self.stored - self.supplied) / gross
+
+
+@compiled
+def tally(
+    inflow: Floats, boundary: Indices, count: int, volume: Floats, source: Floats, rise: Floats
+) -> Floats:
+    """Watts through each of `count` boundaries, then from sources, then into storage."""
+    power = np.zeros(count + 2)
+    for f in range(inflow.size):
+        if boundary[f] >= 0:
+            power[boundary[f]] += inflow[f]
+    supplied = stored = 0.0
+    for i in range(volume.size):
+        supplied += volume[i] * source[i]
+        stored += volume[i] * rise[i]
+    power[count], power[count + 1] = supplied, stored
+    return power

@@ -1,0 +1,124 @@
+"""The convex line search, and the pointwise sweep that follows it.
+
+With k fixed, a step minimises a strictly convex energy whose gradient is the residual r. Along the
+Newton direction δ all of r is linear but the enthalpy, and Jδ = −r, so
+
+    r(u + α δ) = (1 − α) r + |K|/τ · (w(u + α δ) − w − α δ dw/du).
+
+The minimum is where this is orthogonal to δ. Finding it takes the closure and no assembly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_fem.compiled import compiled
+from pf_fem.discretisation.assembly import Balance
+from pf_fem.parallel import Comm, reduce
+from pf_fem.physics.cells import Cells, settle, update
+from pf_fem.typing import Floats
+
+ENOUGH = 0.1
+"""Stop when the energy's slope has fallen to this share of its first value."""
+MOST_TRIALS = 30
+STRAY = 0.1
+"""A cell is swept if its enthalpy strays from its tangent by this share of the change."""
+
+
+class Origin(NamedTuple):
+    """The iterate from which the search starts."""
+
+    temperature: Floats
+    enthalpy: Floats
+    capacity: Floats
+
+
+class LineSearch:
+    """Shortens and bends a Newton step. PETSc's step is `y` = −δ, and is changed in place."""
+
+    def __init__(self, cells: Cells, volume: Floats, balance: Balance, comm: Comm) -> None:
+        self._origin = Origin(*np.zeros((3, volume.size)))
+        self._cells, self._volume, self._balance, self._comm = cells, volume, balance, comm
+
+    def __call__(self, y: Floats, step: float, tolerance: float) -> None:
+        state = self._cells, self._origin, self._volume, self._balance, y, step
+
+        def slopes(length: float, first: bool) -> tuple[float, float]:
+            sums = _try(*state, length, first)
+            return tuple(reduce(self._comm, np.array(sums))) if self._comm.size > 1 else sums
+
+        length = 1.0
+        start, slope = slopes(length, True)
+        low, high, at_low, at_high = 0.0, 1.0, start, slope
+        if start < 0 and slope > -ENOUGH * start:
+            for trial in range(MOST_TRIALS):
+                # A steep curve makes the slope a staircase, on which the secant alone crawls.
+                secant = at_low / (at_low - at_high)
+                length = low + (high - low) * (
+                    min(max(secant, 0.1), 0.9) if trial % 2 == 0 else 0.5
+                )
+                slope = slopes(length, False)[1]
+                if abs(slope) <= -ENOUGH * start:
+                    break
+                if slope < 0:
+                    low, at_low = length, slope
+                else:
+                    high, at_high = length, slope
+        _sweep(*state, length, tolerance)
+
+
+@compiled
+def _try(
+    cells: Cells,
+    origin: Origin,
+    volume: Floats,
+    balance: Balance,
+    y: Floats,
+    step: float,
+    length: float,
+    first: bool,
+) -> tuple[float, float]:
+    """Move the cells `length` along the step. Returns the energy's slope at 0 and there."""
+    start = bend = 0.0
+    for i in range(y.size):
+        if first:
+            origin.temperature[i] = cells.temperature[i]
+            origin.enthalpy[i], origin.capacity[i] = cells.enthalpy[i], cells.capacity[i]
+        update(cells, i, origin.temperature[i] - length * y[i], step)
+        start -= y[i] * balance.residual[i]
+        bend -= y[i] * volume[i] * _bend(cells, origin, i)
+    return start, (1 - length) * start + bend / step
+
+
+@compiled
+def _bend(cells: Cells, origin: Origin, i: int) -> float:
+    """How far the cell's enthalpy has left its tangent (J/m³)."""
+    tangent = origin.capacity[i] * (cells.temperature[i] - origin.temperature[i])
+    return cells.enthalpy[i] - origin.enthalpy[i] - tangent
+
+
+@compiled
+def _sweep(
+    cells: Cells,
+    origin: Origin,
+    volume: Floats,
+    balance: Balance,
+    y: Floats,
+    step: float,
+    length: float,
+    tolerance: float,
+) -> None:
+    """Let each cell that left its tangent solve its own equation, with its neighbours fixed.
+
+    The conduction matrix is diagonally dominant, so this lowers the energy further.
+    """
+    for i in range(y.size):
+        y[i] *= length
+        bend = _bend(cells, origin, i)
+        negligible = tolerance * cells.laws[cells.material[i]].frozen_capacity
+        if abs(bend) > max(negligible, STRAY * abs(origin.capacity[i] * y[i])):
+            per_volume = step / volume[i]
+            excess = bend + (1 - length) * balance.residual[i] * per_volume
+            stiffness = balance.conductance[i] * per_volume
+            settle(cells, i, step, stiffness, excess, max(0.1 * negligible, 1e-4 * abs(excess)))
+            y[i] = origin.temperature[i] - cells.temperature[i]

@@ -1,0 +1,174 @@
+"""Starting states that need no guess: the steady state, and the periodic one."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from pf_fem.case.conditions import Spinup
+from pf_fem.errors import InputError, RunError
+from pf_fem.solver.stepper import Stepper
+from pf_fem.typing import Floats
+
+
+def steady_temperature(stepper: Stepper, period: float) -> Floats:
+    """The steady state under the mean forcing of the first `period` seconds. All ranks."""
+    model = stepper.model
+    fields, comm, owned = model.fields, model.domain.comm, model.domain.geometry.owned
+    model.drivers.apply_mean(period)
+    held = np.isfinite(fields.facets.resistance) & ~fields.facets.one_way
+    if not (count := comm.allreduce(int(held.sum()))):
+        raise InputError(
+            '"steady" needs a boundary with a temperature or an air temperature.',
+            key="initial.temperature",
+        )
+    equilibrium = np.full(fields.cells.material.size, np.nan)
+    mean = comm.allreduce(fields.facets.temperature[held].sum()) / count
+    temperature = np.full_like(equilibrium, mean)
+    # Steps far longer than the ground remembers; shorter ones lead there if Newton's method fails.
+    step = forever = 1e4 * _memory(stepper)
+    for _ in range(200):
+        stepper.set_state(temperature, equilibrium)
+        fields.begin_step()
+        if stepper.solver.solve(temperature[:owned], step).failure:
+            step /= 100
+            continue
+        change = _largest(stepper, fields.cells.temperature - temperature)
+        temperature = fields.cells.temperature.copy()
+        if step == forever and change < 0.1 * model.case.solver.tolerance:
+            return temperature
+        step = min(10 * step, forever)
+    raise RunError("no steady state was found. Give initial.temperature, and use [spinup].")
+
+
+def _memory(stepper: Stepper) -> float:
+    """About how long (s) heat takes to cross the mesh."""
+    model = stepper.model
+    stepper.set_state(stepper.past.temperature, stepper.past.liquid_fraction)
+    slowness = (
+        model.frozen_capacity() / model.fields.cells.conductivity[: model.domain.geometry.owned]
+    )
+    return float(np.ptp(model.domain.extent, axis=1).max()) ** 2 * _largest(stepper, slowness)
+
+
+def _largest(stepper: Stepper, values: Floats) -> float:
+    domain = stepper.model.domain
+    mine = float(np.abs(values[: domain.geometry.owned]).max(initial=0))
+    return domain.comm.allreduce(mine, MPI.MAX)
+
+
+@dataclass
+class SpinupRecord:
+    """How far the spin-up has come."""
+
+    cycles: int = 0
+    converged: bool = False
+    change: float | None = None
+    """K: the largest change of a cell's mean temperature between the last two cycles."""
+    relaxation: float = 1.0
+    last_shift: float | None = None
+
+
+class SpinningUp:
+    """Repeats the first period of the forcing.
+
+    Deep ground forgets its start only over centuries. But the heat that a cell gains over a cycle
+    tells how far the mean temperature is from periodic: A δ = gain / period, with A the mean
+    conduction operator. Shifting by δ between cycles leaves at most 0.3 of a linear problem's error.
+    """
+
+    def __init__(self, stepper: Stepper, settings: Spinup) -> None:
+        self._stepper, self._settings = stepper, settings
+        self.record = SpinupRecord()
+        self.mean = np.zeros(stepper.model.domain.geometry.owned)
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has converged or used up its cycles."""
+        return self.record.converged or self.record.cycles >= self._settings.max_cycles
+
+    def cycle(self, after_step: Callable[[], None]) -> None:
+        """Run one period, and leave the stepper at t = 0 again. All ranks.
+
+        If `after_step` raises, the stepper goes back to the start of the cycle.
+        """
+        stepper, settings, record = self._stepper, self._settings, self.record
+        cells, facets = stepper.model.fields.cells, stepper.model.fields.facets
+        exterior = stepper.model.domain.geometry.exterior
+        begun = stepper.save()
+        start = cells.enthalpy.copy()
+        mean, conductivity, conductance = (
+            np.zeros_like(a) for a in (start, start, facets.resistance)
+        )
+        driest, wettest = cells.liquid_fraction.copy(), cells.liquid_fraction.copy()
+        try:
+            while (before := stepper.time) < settings.period:
+                stepper.advance(settings.period)
+                weight = (stepper.time - before) / settings.period
+                mean += weight * cells.temperature
+                conductivity += weight * cells.conductivity
+                ρ = exterior.distance / cells.conductivity[exterior.cell]
+                conductance += weight / (ρ + facets.gradient_resistance)
+                np.minimum(driest, cells.liquid_fraction, out=driest)
+                np.maximum(wettest, cells.liquid_fraction, out=wettest)
+                after_step()
+        except (InputError, RunError):
+            stepper.restore(*begun)
+            raise
+
+        mean, gain = mean[: self.mean.size], cells.enthalpy - start
+        change = _largest(stepper, mean - self.mean) if record.cycles else math.inf
+        record.cycles, self.mean = record.cycles + 1, mean
+        record.change = change if math.isfinite(change) else None
+        temperature, liquid_fraction = cells.temperature.copy(), cells.liquid_fraction.copy()
+        shift = self._shift(gain, conductivity, conductance) if settings.accelerate else None
+        distance = 0.0 if shift is None else _largest(stepper, shift)
+        record.converged = max(change, distance) < settings.tolerance
+        if shift is not None and not self.finished:
+            if record.last_shift is not None:
+                growing = distance > 0.9 * record.last_shift
+                record.relaxation = min(max(record.relaxation * (0.5 if growing else 1.3), 0.1), 1)
+            record.last_shift = distance
+            # Ground that freezes and thaws within the cycle forgets its start by itself.
+            shift = (
+                record.relaxation * stepper.model.fields.spread(shift) * (wettest - driest < 0.5)
+            )
+            liquid_fraction = _shifted_liquid(stepper, temperature, liquid_fraction, shift)
+            temperature += shift
+        stepper.start(temperature, liquid_fraction)
+
+    def _shift(self, gain: Floats, conductivity: Floats, conductance: Floats) -> Floats | None:
+        """Solve A δ = gain / period. This spoils the Fields, which must be set anew."""
+        stepper = self._stepper
+        fields, geometry = stepper.model.fields, stepper.model.domain.geometry
+        if not stepper.model.domain.comm.allreduce(conductance.any(), MPI.LOR):
+            return None
+        facets, kept = fields.facets, [array.copy() for array in fields.facets]
+        ρ = geometry.exterior.distance / conductivity[geometry.exterior.cell]
+        with np.errstate(divide="ignore"):
+            facets.resistance[:] = facets.gradient_resistance[:] = np.maximum(
+                1 / conductance - ρ, 0
+            )
+        facets.one_way[:] = False
+        fields.cells.conductivity[:] = conductivity
+        fields.cells.capacity[:] = fields.conductivity_slope.x.array[:] = 0
+        fields.begin_step()
+        stepper.assembly.begin(self._settings.period)
+        stepper.assembly.residual()
+        stepper.assembly.jacobian()
+        load = (geometry.volume * gain)[: geometry.owned] / self._settings.period
+        shift = stepper.solver.solve_linear(load, accuracy=1e-5)
+        for array, before in zip(facets, kept, strict=True):
+            array[:] = before
+        return shift
+
+
+def _shifted_liquid(stepper: Stepper, temperature: Floats, liquid: Floats, shift: Floats) -> Floats:
+    """Move χ as far as its equilibrium moves, which keeps a closure's lag."""
+    equilibrium = []
+    for state in (temperature, temperature + shift):
+        stepper.set_state(state, np.full_like(state, np.nan))
+        equilibrium.append(stepper.past.liquid_fraction.copy())
+    return np.clip(liquid - equilibrium[0] + equilibrium[1], 0, 1)

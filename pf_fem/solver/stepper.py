@@ -1,0 +1,208 @@
+"""Backward Euler: predict, solve, and either accept the step or roll it back."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from pf_fem.compiled import compiled
+from pf_fem.errors import InputError, RunError
+from pf_fem.model import Model
+from pf_fem.parallel import reduce
+from pf_fem.physics.cells import Cells, accept, start_from
+from pf_fem.solver.control import AutomaticSteps, FixedSteps
+from pf_fem.solver.energy import EnergyAccount, tally
+from pf_fem.solver.newton import Attempt, NewtonSolver
+from pf_fem.typing import Floats
+from pf_fem.units import format_duration
+
+
+@dataclass
+class Effort:
+    """Counts since the start. Iterations are linear solves, those of failed attempts included."""
+
+    steps: int = 0
+    cut_steps: int = 0
+    rejected_steps: int = 0
+    iterations: int = 0
+    fewest_iterations: int = 0
+    most_iterations: int = 0
+    last_iterations: int = 0
+
+
+class Past(NamedTuple):
+    """The last accepted state, and its rates of change (per second)."""
+
+    temperature: Floats
+    liquid_fraction: Floats
+    enthalpy: Floats
+    temperature_rate: Floats
+    enthalpy_rate: Floats
+
+
+class Stepper:
+    """Carries a Model through time. Every method must be called on all ranks."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.assembly = model, model.assembly()
+        self.solver = NewtonSolver(model.fields, self.assembly, model.case.solver)
+        self._comm, self._owned = model.domain.comm, model.domain.geometry.owned
+        self._cells, self._volume = model.fields.cells, model.domain.geometry.volume[: self._owned]
+        self._budget = model.fields.previous_enthalpy.x.array
+        self._source = model.fields.source.x.array
+        self.past = Past(*np.zeros((5, self._cells.material.size)))
+        self.time, self.effort, self.energy = 0.0, Effort(), EnergyAccount()
+        self.control = self._control()
+
+    def _control(self) -> FixedSteps | AutomaticSteps:
+        time, domain = self.model.case.time, self.model.domain
+        if time.step != "auto":
+            return FixedSteps(time.step)
+        start_from(self._cells, self.past.temperature, self.past.liquid_fraction)
+        slowness = self.model.frozen_capacity() / self._cells.conductivity[: self._owned]
+        interior, exterior = domain.geometry.interior, domain.geometry.exterior
+        half_cell = min(
+            interior.distance.min(initial=np.inf), exterior.distance.min(initial=np.inf)
+        )
+        least = reduce(self._comm, np.array([half_cell, slowness.min(initial=np.inf)]), MPI.MIN)
+        return AutomaticSteps(
+            time, least[0] ** 2 * least[1], self.model.drivers.forcings, self._comm
+        )
+
+    def start(self, temperature: Floats, liquid_fraction: Floats) -> None:
+        """Begin at t = 0 from this state, ghosts included. NaN χ is equilibrium."""
+        self.set_state(temperature, liquid_fraction)
+        self.past.temperature_rate[:] = self.past.enthalpy_rate[:] = 0
+        self.time, self.effort = 0.0, Effort()
+        self.energy = EnergyAccount([0.0] * len(self.model.drivers.names))
+        self._show_boundaries()
+
+    def set_state(self, temperature: Floats, liquid_fraction: Floats) -> None:
+        """Replace the state, and with it the stored heat."""
+        cells, past = self._cells, self.past
+        start_from(cells, temperature, liquid_fraction)
+        past.temperature[:], past.liquid_fraction[:] = cells.temperature, cells.liquid_fraction
+        past.enthalpy[:] = self._budget[:] = cells.enthalpy
+
+    def _show_boundaries(self) -> None:
+        try:
+            self.model.drivers.apply(self.time, self.time)
+        except InputError:
+            # Only probes look at it. A flux such as 1 / sqrt(t) is never read at 0 by a step.
+            self.model.fields.begin_step()
+
+    def advance(self, stop: float) -> None:
+        """Take one step, not beyond the time `stop`."""
+        past, effort, owned, iterations = self.past, self.effort, self._owned, 0
+        trend = 1.0
+        while True:
+            end = self.control.propose(self.time, stop)
+            step = end - self.time
+            self.model.drivers.apply(self.time, end)
+            guess = past.temperature[:owned] + trend * step * past.temperature_rate[:owned]
+            attempt = self.solver.solve(guess, step, (self.energy.exchanged, self.energy.moved))
+            iterations += attempt.iterations
+            if not attempt.failure and self.control.judge(step, self._error(step)):
+                break
+            start_from(self._cells, past.temperature, past.liquid_fraction)
+            if not attempt.failure:
+                effort.rejected_steps += 1
+            elif min(step, self.control.size) <= self.control.smallest * (1 + 1e-6):
+                raise RunError(self._post_mortem(attempt, step))
+            else:
+                effort.cut_steps += 1
+                self.control.size, trend = max(step / 2, self.control.smallest), 0.0
+
+        self._accept(attempt, step)
+        self.time = end
+        effort.fewest_iterations = min(effort.fewest_iterations or iterations, iterations)
+        effort.most_iterations = max(effort.most_iterations, iterations)
+        effort.iterations += iterations
+        effort.last_iterations = iterations
+        effort.steps += 1
+
+    def _error(self, step: float) -> float:
+        """Half the gap to forward Euler (K), with what the step itself damps taken out of it."""
+        if isinstance(self.control, FixedSteps):
+            return 0.0
+        rate = (self._cells.enthalpy - self.past.enthalpy) / step - self.past.enthalpy_rate
+        error = self.solver.solve_linear(self._volume * rate[: self._owned] / 2, accuracy=1e-4)
+        worst = math.inf if error is None else float(np.abs(error).max(initial=0))
+        return self._comm.allreduce(worst, MPI.MAX)
+
+    def _accept(self, attempt: Attempt, step: float) -> None:
+        balance, drivers, energy = self.assembly.balance, self.model.drivers, self.energy
+        _remember(self._cells, self.past, self._volume, balance.residual, step, self._budget)
+        power = tally(
+            balance.inflow, drivers.boundary, len(drivers.names), self._volume, self._source,
+            self.past.enthalpy_rate,
+        )  # fmt: skip
+        *boundaries, sources, stored = reduce(self._comm, power).tolist()
+        for number, inflow in enumerate(boundaries):
+            energy.boundaries[number] += step * inflow
+        energy.sources += step * sources
+        energy.stored += step * stored
+        energy.exchanged += attempt.imbalance.exchanged
+        energy.moved += attempt.imbalance.moved
+
+    def _post_mortem(self, attempt: Attempt, step: float) -> str:
+        domain, imbalance = self.model.domain, attempt.imbalance
+        place, mine = "", -math.inf
+        if self._owned:
+            cell = imbalance.cell
+            name = list(self.model.case.materials)[self._cells.material[cell]]
+            place = f"{domain.describe_point(domain.geometry.centre[cell])}, in material {name}"
+            place += f", at {self._cells.temperature[cell]:.4g} °C"
+            residual = np.nan_to_num(abs(self.assembly.balance.residual[cell]), nan=np.inf)
+            mine = float(residual) / float(self._volume[cell] * self.model.frozen_capacity()[cell])
+        place = max(self._comm.allgather((mine, place)))[1]
+        return (
+            f"the step from t = {format_duration(self.time)} does not converge even when cut to "
+            f"{format_duration(step)}: {attempt.failure}. The worst cell is at {place}, and is "
+            f"{imbalance.worst:.2g} K out of balance. Check the boundary values and sources at that "
+            "time; then try a larger solver.max_iterations, a shorter time.step, "
+            "solver.method=double, or a wider freezing curve."
+        )
+
+    def save(self) -> tuple[dict[str, Any], dict[str, Floats]]:
+        """All that the next step depends on: plain numbers, and arrays over the owned cells."""
+        arrays = self.past._asdict() | {"conserved_enthalpy": self._budget}
+        del arrays["enthalpy"]
+        numbers = {"time": self.time, "next_step": self.control.size}
+        numbers_and_counts = numbers | {
+            "effort": asdict(self.effort),
+            "energy": asdict(self.energy),
+        }
+        return numbers_and_counts, {name: array[: self._owned] for name, array in arrays.items()}
+
+    def restore(self, numbers: dict[str, Any], arrays: dict[str, Floats]) -> None:
+        """The inverse of `save`."""
+        spread = self.model.fields.spread
+        self.set_state(spread(arrays["temperature"]), spread(arrays["liquid_fraction"]))
+        self.past.temperature_rate[: self._owned] = arrays["temperature_rate"]
+        self.past.enthalpy_rate[: self._owned] = arrays["enthalpy_rate"]
+        self._budget[: self._owned] = arrays["conserved_enthalpy"]
+        self.time, self.control.size = numbers["time"], numbers["next_step"]
+        self.effort, self.energy = Effort(**numbers["effort"]), EnergyAccount(**numbers["energy"])
+        self._show_boundaries()
+
+
+@compiled
+def _remember(
+    cells: Cells, past: Past, volume: Floats, residual: Floats, step: float, budget: Floats
+) -> None:
+    """Accept the step. The next starts from the heat that the fluxes left in each cell.
+
+    That differs from w(u, χ) by the residual, which is thus made good and never adds up.
+    """
+    accept(cells)
+    for i in range(cells.material.size):
+        u, w = cells.temperature[i], cells.enthalpy[i]
+        past.temperature_rate[i] = (u - past.temperature[i]) / step
+        past.enthalpy_rate[i] = (w - past.enthalpy[i]) / step
+        past.temperature[i], past.enthalpy[i] = u, w
+        past.liquid_fraction[i] = cells.liquid_fraction[i]
+    for i in range(volume.size):
+        budget[i] = cells.enthalpy[i] - step * residual[i] / volume[i]
