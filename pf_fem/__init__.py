@@ -24,9 +24,11 @@ _HOMES = {
     "physics.envelopes": "Shifted Tangent",
     "physics.soils": "Soil",
     "physics.thermal": "Conductivity HeatCapacity",
+    "pictures.report": "report",
     "results.result": "Result",
     "running": "run",
     "simulation": "Simulation State",
+    "templates": "init",
 }
 _NEED_DOLFINX = ("checking", "running", "simulation")
 _SUBMODULES = ("diagnostics", "verification")

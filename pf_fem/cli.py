@@ -61,6 +61,30 @@ def check(case: Path, settings: list[str], picture: Path | None, no_picture: boo
 
 
 @commands.command()
+@click.argument("template")
+@click.argument("folder", metavar="DIR", type=FILE)
+def init(template: str, folder: Path) -> None:
+    """Write a commented case that runs: column, embankment, building, ice-wedges or pond."""
+    case = pf.init(template, folder)
+    click.echo(f"Wrote {case}. Edit it, or run it as it is: pf-fem run {case}")
+
+
+@commands.command()
+@click.argument("folder", metavar="DIR", type=FILE)
+def report(folder: Path) -> None:
+    """Draw a result folder's pictures into one report.html."""
+    click.echo(f"Wrote {pf.report(folder)}")
+
+
+@commands.command()
+@click.argument("benchmarks", nargs=-1)
+def verify(benchmarks: tuple[str, ...]) -> None:
+    """Run the benchmarks against exact solutions, or those named, and print a table."""
+    if not pf.verification.verify(benchmarks, show=click.echo):
+        sys.exit(1)
+
+
+@commands.command()
 def info() -> None:
     """Versions, MPI, and what is missing."""
     click.echo(environment.describe())

@@ -41,9 +41,9 @@ def read_csv(path: Path, **options: Any) -> "pd.DataFrame":
 
     content = path.read_bytes()
     whole = io.BytesIO(content[: content.rfind(b"\n") + 1])
-    table = pd.read_csv(
-        whole, float_precision="round_trip", keep_default_na=False, na_values=[""], **options
-    )
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"  # Exact by default since.
+    table = pd.read_csv(whole, keep_default_na=False, na_values=[""], **options)
     return table.rename(columns=lambda name: name.removeprefix("'"))
 
 
