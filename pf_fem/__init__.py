@@ -22,6 +22,7 @@ _HOMES = {
     "physics.closures": "Equilibrium Hysteresis Kinetic",
     "physics.curves": "Exponential Gaussian Linear Power Sigmoid Tabulated VanGenuchten",
     "physics.envelopes": "Shifted Tangent",
+    "physics.histories": "drive_closure solve_cell",
     "physics.soils": "Soil",
     "physics.thermal": "Conductivity HeatCapacity",
     "pictures.report": "report",
