@@ -25,6 +25,7 @@ _HOMES = {
     "physics.histories": "drive_closure solve_cell",
     "physics.soils": "Soil",
     "physics.thermal": "Conductivity HeatCapacity",
+    "pictures.fields": "animate plot_isosurface plot_section plot_slice",
     "pictures.report": "report",
     "results.result": "Result",
     "running": "run",

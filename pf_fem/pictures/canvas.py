@@ -1,0 +1,95 @@
+"""What all pictures share: figures without a display, the colour scale, and saving."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pf_fem.errors import InputError, suggest
+from pf_fem.typing import Floats
+
+type Target = str | os.PathLike[str]
+
+INK = "#1c2733"
+DPI = 130
+_STAMP = "pf-fem"
+
+
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+    """A figure of so many inches, which pyplot and the user's backend never see."""
+    return Figure((width, height), dpi=DPI, layout=layout, facecolor="white")
+
+
+def literal(text: str) -> str:
+    """`text`, kept from being read as a formula."""
+    return text.replace("$", r"\$")
+
+
+def legend(owner: Any, handles: list[Any], names: list[str], **options: Any) -> None:
+    """A legend that shows `names` as they are, even those with a leading underscore."""
+    box = owner.legend(handles, ["name"] * len(names), frameon=False, fontsize=9, **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(literal(name))
+
+
+class Scale(ScalarMappable):
+    """Bands of blue below 0 °C and of red above, out to ±`limit` (K) or a little more."""
+
+    def __init__(self, limit: float) -> None:
+        warm = MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(limit, 1e-3))
+        self.levels: Floats = np.concatenate((-warm[:0:-1], warm))
+        # The palest shades are left out, so that frozen and thawed differ right up to 0 °C.
+        half = np.linspace(0.06, 0.48, warm.size - 1)
+        self.colours = ListedColormap(colormaps["RdBu_r"](np.append(0.5 - half[::-1], 0.5 + half)))
+        super().__init__(BoundaryNorm(self.levels, self.colours.N), self.colours)
+
+    def fill(self, contour: Any, *arguments: Any) -> None:
+        """Paint with `contour`, which is an axes' contourf or tricontourf."""
+        *where, temperature = arguments
+        inside = np.clip(temperature, *self.levels[[0, -1]] * (1 - 1e-9))
+        contour(*where, inside, levels=self.levels, cmap=self.colours, norm=self.norm)
+
+    def draw(self, figure: Figure, **where: Any) -> None:
+        """Add the colour bar, with the 0 °C line on it."""
+        middle = self.levels.size // 2
+        stride = 5 if middle == 10 else 3 if middle % 3 == 0 else 2
+        ticks = self.levels[middle % stride :: stride]
+        bar = figure.colorbar(self, label="temperature (°C)", ticks=ticks, **where)
+        bar.minorticks_off()
+        bar.ax.axhline(0, color=INK, linewidth=1.5)
+
+
+def save(figure: Figure, path: Target) -> Path:
+    """Write `figure` in the format that the suffix of `path` names."""
+    path, buffer = Path(path), io.BytesIO()
+    kind, kinds = path.suffix[1:].lower(), ("png", "jpg", "jpeg", "webp", "pdf", "svg")
+    if kind not in kinds:
+        raise InputError(f"needs the suffix of a picture. {suggest(kind, kinds)}", path)
+    stamp = {"Software": _STAMP} if kind == "png" else None
+    figure.savefig(buffer, format=kind, dpi=DPI, bbox_inches="tight", metadata=stamp)
+    return write(path, buffer.getvalue())
+
+
+def write(path: Path, content: bytes) -> Path:
+    """Write a picture, or say why not."""
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}.", path) from None
+    return path
+
+
+def refuse_foreign(path: Path) -> None:
+    """For pictures with a default name: keep a PNG file that pf-fem did not draw."""
+    if path.suffix == ".png" and path.is_file():
+        with path.open("rb") as file:
+            if f"Software\0{_STAMP}".encode() not in file.read(512):
+                problem = "was not drawn by pf-fem. Remove it, or name another with --picture."
+                raise InputError(problem, path)

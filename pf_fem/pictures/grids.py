@@ -1,0 +1,95 @@
+"""Preparing a pyvista grid for drawing: values at nodes, cuts, and outlines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyvista as pv
+from numpy.typing import ArrayLike
+from vtkmodules.vtkFiltersGeometry import vtkGeometryFilter
+
+from pf_fem.errors import InputError
+from pf_fem.typing import Floats
+
+
+def corners(grid: pv.UnstructuredGrid) -> np.ndarray:
+    """The nodes of each cell, (cells, corners), of a grid with one kind of cell."""
+    return grid.cell_connectivity.reshape(grid.n_cells, -1)
+
+
+def localised(grid: pv.UnstructuredGrid) -> tuple[pv.UnstructuredGrid, Floats]:
+    """`grid` moved to the origin, and the shift back. UTM coordinates overtax single precision."""
+    shift, moved = np.array(grid.center), grid.copy()
+    moved.points = grid.points - shift
+    return moved, shift
+
+
+def move_to_nodes(grid: pv.UnstructuredGrid, *names: str) -> None:
+    """Turn cell arrays into node arrays, so that they have level sets."""
+    nodes, weight = corners(grid), np.ones(grid.n_cells)
+    if grid.celltypes[0] in (pv.CellType.QUAD, pv.CellType.HEXAHEDRON):
+        # On graded layers, weights of 1 / size interpolate linearly.
+        sizes = grid.compute_cell_sizes(length=False)
+        weight = 1 / np.abs(sizes["Area"] + sizes["Volume"])
+
+    def gather(values: Floats) -> Floats:
+        return np.bincount(nodes.ravel(), np.repeat(values, nodes.shape[1]), grid.n_points)
+
+    for name in names:
+        grid.point_data[name] = gather(weight * grid.cell_data.pop(name)) / gather(weight)
+
+
+def window(grid: pv.DataSet, bounds: Sequence[float] | None, dimension: int) -> Floats:
+    """The part of `grid` within `bounds`, as (dimension, 2) limits."""
+    whole = np.reshape(grid.bounds, (3, 2))[:dimension]
+    if bounds is None:
+        return whole
+    form = ", ".join(f"{axis}_min, {axis}_max" for axis in "xyz"[:dimension])
+    wanted = numbers(bounds, 2 * dimension, "bounds", f"({form})").reshape(-1, 2)
+    limits = np.clip(wanted, whole[:, :1], whole[:, 1:])
+    if (np.diff(limits) <= 0).any():
+        extent = ", ".join(f"{value:.10g}" for value in whole.ravel())
+        raise InputError(f"leave nothing of the mesh, whose ({form}) is ({extent}).", key="bounds")
+    return limits
+
+
+def numbers(given: ArrayLike, count: int, key: str, form: str) -> Floats:
+    """`given` as `count` numbers."""
+    try:
+        values = np.array(given, float).reshape(count)
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if np.isnan(values).any():
+        raise InputError(f"should be {form}, not {given!r:.60}.", key=key)
+    return values
+
+
+def cropped(grid: pv.UnstructuredGrid, limits: Floats) -> pv.UnstructuredGrid:
+    """The part of `grid` within (3, 2) `limits`."""
+    whole = np.reshape(grid.bounds, (3, 2))
+    for axis, side in np.argwhere(np.abs(limits - whole) > 1e-6 * np.diff(whole)):
+        outward = np.eye(3)[axis] * (2 * side - 1)
+        grid = grid.clip(normal=outward, origin=np.eye(3)[axis] * limits[axis, side])
+    if not grid.n_cells:
+        raise InputError("leave nothing of the mesh.", key="bounds")
+    return grid
+
+
+def skin(grid: pv.DataSet) -> pv.PolyData:
+    """The outer faces of a 3D grid, or the cells of a 2D one."""
+    faces = vtkGeometryFilter()
+    faces.SetInputData(grid)
+    faces.Update()
+    return pv.wrap(faces.GetOutput())
+
+
+def outlines(surface: pv.PolyData) -> pv.PolyData:
+    """The rim of each material on `surface`, and its sharp edges."""
+    material = surface.cell_data["material"]
+    parts = (skin(surface.extract_cells(material == number)) for number in np.unique(material))
+    options = {"non_manifold_edges": False, "manifold_edges": False, "clear_data": True}
+    return pv.merge([part.extract_feature_edges(feature_angle=50, **options) for part in parts])
+
+
+def segments(lines: pv.PolyData) -> Floats:
+    """The ends of `lines` in the plane, (lines, 2, 2)."""
+    return lines.points[lines.lines.reshape(-1, 3)[:, 1:], :2]

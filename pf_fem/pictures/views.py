@@ -1,0 +1,117 @@
+"""One snapshot as a figure: a section, a cut-away block, or the 0 °C surface."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.tri import Triangulation
+
+from pf_fem.errors import InputError
+from pf_fem.pictures import grids, stages
+from pf_fem.pictures.canvas import INK, Scale
+from pf_fem.typing import Floats
+
+type Direction = str | Sequence[float]
+
+OUTLINE = "#56616d"
+MATTE: dict[str, Any] = {"ambient": 0.74, "diffuse": 0.34, "show_scalar_bar": False}
+
+
+def section(grid: pv.UnstructuredGrid, limits: Floats, scale: Scale, axisymmetric: bool) -> Axes:
+    """A 2D field with its 0 °C line and the outlines of its materials."""
+    grids.move_to_nodes(grid, "temperature")
+    nodes, temperature = grids.corners(grid), grid["temperature"]
+    triangles = nodes if nodes.shape[1] == 3 else np.vstack((nodes[:, :3], nodes[:, [0, 2, 3]]))
+    mesh = Triangulation(grid.points[:, 0], grid.points[:, 1], triangles)
+    figure, axes = stages.plane(limits, axisymmetric)
+    scale.fill(axes.tricontourf, mesh, temperature)
+    local, shift = grids.localised(grid)
+    rims = grids.segments(grids.outlines(grids.skin(local))) + shift[:2]
+    axes.add_collection(LineCollection(list(rims), colors=OUTLINE, linewidths=0.7))
+    if temperature.min() < 0 < temperature.max():
+        axes.tricontour(mesh, temperature, [0], colors=INK, linewidths=1.5)
+    scale.draw(figure, cax=stages.beside(axes))
+    return axes
+
+
+def cut_away(
+    grid: pv.UnstructuredGrid,
+    limits: Floats,
+    scale: Scale,
+    normal: Direction = "y",
+    origin: Sequence[float] | None = None,
+) -> Axes:
+    """The block that lies behind a plane."""
+    if isinstance(normal, str) and normal in ("x", "y", "z"):
+        normal = np.eye(3)["xyz".index(normal)]
+    facing = grids.numbers(normal, 3, "normal", '"x", "y", "z" or three numbers')
+    if not 0 < np.linalg.norm(facing) < np.inf:
+        raise InputError("needs a direction.", key="normal")
+    eye = max(stages.FRONT, stages.SIDE, key=lambda eye: abs(eye @ facing))
+    point = limits.mean(axis=1) if origin is None else grids.numbers(origin, 3, "origin", "a point")
+    solid, shift = _solid(grid, limits)
+    facing = np.copysign(1, eye @ facing) * facing / np.linalg.norm(facing)
+    ahead = (solid.points - (point - shift)) @ facing / solid.length
+    if ahead.min() > -1e-6 or ahead.max() < -1e-6:
+        raise InputError("puts the plane outside the mesh, or on its far side.", key="origin")
+    surface = grids.skin(
+        solid.clip(normal=facing, origin=point - shift) if ahead.max() > 1e-6 else solid
+    )
+    with stages.block(surface, shift, eye) as (axes, window):
+        _paint(window, surface, scale)
+        add_lines(window, grids.outlines(surface), OUTLINE, 2, eye)
+        add_lines(window, surface.contour([0.0], scalars="temperature"), INK, 5, eye)
+    scale.draw(axes.figure, cax=stages.beside(axes, 0.15, 0.75))
+    return axes
+
+
+def isosurface(grid: pv.UnstructuredGrid, limits: Floats, scale: Scale, deepest: float = 0) -> Axes:
+    """The 0 °C surface coloured by depth, down to `deepest` (m), before the block's far walls."""
+    solid, shift = _solid(grid, limits)
+    surface, front = grids.skin(solid), solid.contour([0.0], scalars="temperature")
+    with stages.block(surface, shift, stages.FRONT) as (axes, window):
+        _paint(window, surface, scale, culling="front")
+        add_lines(window, surface.extract_feature_edges(feature_angle=50), OUTLINE, 2, stages.FRONT)
+        if front.n_cells:
+            depths = (0, deepest) if deepest else (front["depth"].min(), front["depth"].max())
+            if np.ptp(depths) < 0.01 * depths[1]:  # A level front: do not colour its rounding.
+                depths = 0, 2 * depths[1]
+            colours = {"scalars": "depth", "cmap": "viridis_r", "clim": depths}
+            window.add_mesh(
+                front, smooth_shading=True, **colours, **MATTE | {"ambient": 0.55, "diffuse": 0.6}
+            )
+            add_lines(window, surface.contour([0.0], scalars="temperature"), INK, 3, stages.FRONT)
+    scale.draw(axes.figure, cax=stages.beside(axes, 0.0, 0.46))
+    if front.n_cells:
+        key = ScalarMappable(Normalize(*depths), "viridis_r")
+        bar = axes.figure.colorbar(key, stages.beside(axes, 0.54, 0.46), label="depth of 0 °C (m)")
+        bar.ax.invert_yaxis()
+    else:
+        state = "thawed" if solid["temperature"].max() > 0 else "frozen"
+        axes.text(1, 1, f"all {state}", transform=axes.transAxes, ha="right", va="top")
+    return axes
+
+
+def _solid(grid: pv.UnstructuredGrid, limits: Floats) -> tuple[pv.UnstructuredGrid, Floats]:
+    local, shift = grids.localised(grid)
+    grids.move_to_nodes(local, "temperature", "depth")
+    return grids.cropped(local, limits - shift[:, None]), shift
+
+
+def _paint(window: pv.Plotter, surface: pv.PolyData, scale: Scale, **options: Any) -> None:
+    colours = {"cmap": scale.colours, "n_colors": scale.colours.N, "clim": scale.levels[[0, -1]]}
+    window.add_mesh(surface, scalars="temperature", **colours, **MATTE, **options)
+
+
+def add_lines(
+    window: pv.Plotter, lines: pv.PolyData, colour: str, width: float, eye: Floats
+) -> None:
+    """Draw `lines` a little nearer to the `eye`, so that their surface cannot hide them."""
+    if lines.n_cells:
+        lifted = lines.translate(2e-3 * window.length * eye)
+        window.add_mesh(lifted, color=colour, line_width=width, lighting=False)
