@@ -95,8 +95,9 @@ class FieldWriter:
             f'<Information Name="material {number}" Value="{escape(name)}"/>\n'
             for number, name in enumerate(self._model.case.materials)
         )
+        # ParaView's Xdmf3 readers crash unless the domain is the first thing in the file.
         text = _aligned(
-            f'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n{names}<Domain>\n'
+            f'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n{names}'
             '<Grid Name="ground" GridType="Collection" CollectionType="Temporal">'
         ) + b"".join(map(self._entry, range(len(self.times))))
         self._free, self._room = len(text), 2 * len(text) if spare else 0
