@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pf_fem as pf
-from pf_fem.case.case import Case
 from pf_fem.case.meshes import TaggedMesh
 from pf_fem.typing import Floats
 from pf_fem.units import DAY, HOUR, YEAR
@@ -81,14 +80,13 @@ def lunardini() -> Iterator[Check]:
 def annual_wave() -> Iterator[Check]:
     """A wave of ±10 K in dry rock, at every cell and daily step of a year."""
     exact = DampedWave(mean=-2.0, amplitude=10.0, diffusivity=1e-6)
-    case = Case(
+    run = history(
         mesh={"column": {"depth": 30.0, "cells": 300}},
         materials={"rock": {"water_content": 0.0, "heat_capacity": 2e6, "conductivity": 2.0}},
         initial={"temperature": lambda x, t: exact.temperature(-x[0], 0)},
         boundaries={"top": {"temperature": lambda x, t: exact.temperature(0, t)}},
         time={"end": YEAR, "step": DAY},
     )
-    run = history(case)
     error = run.temperature - exact.temperature(run.depth, run.time[:, None])
     yield Check("temperature (K)", np.abs(error).max(), 0.05)
 
@@ -137,14 +135,16 @@ def inclusion() -> Iterator[Check]:
         },
         "freezing_curve": {"type": "gaussian", "width": 0.5, "residual": 0.05},
     }
-    case = Case(
-        mesh={"box": {"size": [3.0, 0.5], "cells": [144, 24]}},
-        materials={"soil": soil},
-        initial={"temperature": "where(max(abs(x - 1), depth) < 0.333 / 2, -5, 5)"},
-        boundaries={"left": {"temperature": 5.0}},
-        time={"end": "48 h", "step": "5 min"},
+    simulation = pf.Simulation(
+        pf.Case(
+            mesh={"box": {"size": [3.0, 0.5], "cells": [144, 24]}},
+            materials={"soil": soil},
+            initial={"temperature": "where(max(abs(x - 1), depth) < 0.333 / 2, -5, 5)"},
+            boundaries={"left": {"temperature": 5.0}},
+            time={"end": "48 h", "step": "5 min"},
+        )
     )
-    simulation, hours = pf.Simulation(case), np.inf
+    hours = np.inf
     for state in simulation:
         if all(simulation.mesh.comm.allgather((state.temperature.x.array >= 0).all())):
             hours = state.time / HOUR
@@ -165,22 +165,22 @@ def simplices(cell: str) -> Iterator[Check]:
     yield Check("order of the front", -order(counts, front), least=0.8)
     yield Check("order of the temperature", -order(counts, temperature), least=0.8)
     yield Check("overshoot (K)", overshoot.max(), 0.1)
+    # The correction overshoots while the warmed layer is thinner than a cell.
+    yield Check("overshoot, 3 min steps (K)", thaw_errors({"box": boxes[0]}, 20, HOUR)[2], 0.5)
 
 
 def thaw_errors(mesh: dict[str, Any], steps: int, end: float = 20 * DAY) -> tuple[float, ...]:
     """On a mesh 1 m deep: the mean errors of the front (m) and the temperature (K), and the most
     that any cell leaves the range of the initial and boundary temperatures (K)."""
     run = history(
-        Case(
-            mesh=mesh,
-            materials={"soil": _sharp(THAW)},
-            initial={"temperature": THAW.initial_temperature},
-            boundaries={
-                "top": {"temperature": THAW.surface_temperature},
-                "bottom": {"temperature": lambda x, t: THAW.temperature(1.0, t)},
-            },
-            time={"end": end, "step": end / steps},
-        )
+        mesh=mesh,
+        materials={"soil": _sharp(THAW)},
+        initial={"temperature": THAW.initial_temperature},
+        boundaries={
+            "top": {"temperature": THAW.surface_temperature},
+            "bottom": {"temperature": lambda x, t: THAW.temperature(1.0, t)},
+        },
+        time={"end": end, "step": end / steps},
     )
     share = run.volume / run.volume.sum()
     front = run.liquid_fraction @ share - THAW.front(run.time)
@@ -200,9 +200,9 @@ class History(NamedTuple):
     liquid_fraction: Floats
 
 
-def history(case: Case) -> History:
+def history(**tables: Any) -> History:
     """Run a small case and keep the state after every step, on every rank."""
-    simulation = pf.Simulation(case)
+    simulation = pf.Simulation(pf.Case(**tables))
     domain = simulation._model.domain
 
     def gathered(field: Any) -> Floats:
@@ -229,7 +229,7 @@ def _sharp(exact: Neumann | LineSink) -> dict[str, Any]:
 
 
 def _finish(**tables: Any) -> Any:
-    simulation = pf.Simulation(Case(**tables))
+    simulation = pf.Simulation(pf.Case(**tables))
     for _ in simulation:
         pass
     return simulation.to_frame()

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pf_fem.case.case import Case
 from pf_fem.typing import Floats
 from pf_fem.verification.benchmarks import history
 from pf_fem.verification.checks import Check, order
@@ -80,7 +79,7 @@ class Manufactured:
             "heat_source": lambda x, t: self.source(-x[0], t, 1 / steps),
         }
         exact = {"temperature": lambda x, t: self.temperature(-x[0], t)}
-        case = Case(
+        run = history(
             mesh={"column": {"depth": 1.0, "cells": cells}},
             materials={"soil": soil},
             initial=exact | {"liquid_fraction": lambda x, t: self.liquid_fraction(-x[0], 0.0)},
@@ -88,7 +87,6 @@ class Manufactured:
             time={"end": 1.0, "step": 1 / steps},
             solver={"tolerance": 1e-9},
         )
-        run = history(case)
         z, t = run.depth, run.time[:, None]
         u, liquid = self.temperature(z, t), self.liquid_fraction(z, t)
         return np.sqrt(np.mean((run.temperature - u) ** 2 + (run.liquid_fraction - liquid) ** 2))

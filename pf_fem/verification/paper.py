@@ -11,6 +11,7 @@ from pf_fem.physics.closures import AnyClosure, Equilibrium, Hysteresis, Kinetic
 from pf_fem.physics.curves import Exponential
 from pf_fem.physics.envelopes import Shifted, Tangent
 from pf_fem.physics.histories import solve_cell
+from pf_fem.physics.thermal import pack
 from pf_fem.typing import Floats
 
 END, COLD, TOLERANCE = 3.0, -5.0, 1e-8
@@ -38,7 +39,7 @@ PRINTED_ITERATIONS = {
 
 def soil(closure: AnyClosure, b: float = 1.0, **changes: Any) -> Material:
     """The column's material, with F(u) = exp(b u)."""
-    return Material(
+    return pf.Material(
         water_content=1.0,
         latent_heat=1.0,
         heat_capacity={"frozen": 2.21e-2, "thawed": 2.94e-2},
@@ -61,8 +62,8 @@ def initial_liquid_fraction(material: Material) -> float:
 
 def column(material: Material, cells: int = 100, step: float = 0.01) -> Case:
     """The PDE example, solved to the paper's tolerance."""
-    capacity = getattr(material.heat_capacity, "frozen", material.heat_capacity)
-    return Case(
+    capacity = float(pack(material)[0]["frozen_capacity"])
+    return pf.Case(
         mesh={"column": {"depth": 1.0, "cells": cells}},
         materials={"soil": material},
         initial={"temperature": COLD, "liquid_fraction": initial_liquid_fraction(material)},
