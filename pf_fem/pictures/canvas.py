@@ -2,11 +2,13 @@
 
 import io
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
@@ -17,7 +19,7 @@ from pf_fem.typing import Floats
 
 type Target = str | os.PathLike[str]
 
-INK = "#1c2733"
+INK, COLD, WARM = "#1c2733", "#3b82bd", "#d6503c"
 DPI = 130
 _STAMP = "pf-fem"
 
@@ -25,6 +27,18 @@ _STAMP = "pf-fem"
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
     """A figure of so many inches, which pyplot and the user's backend never see."""
     return Figure((width, height), dpi=DPI, layout=layout, facecolor="white")
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a page, and its axes row by row."""
+    figure = new_figure(9.5, height)
+    cells = list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
+    for axes in cells:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e3e7eb", linewidth=0.6)
+        axes.tick_params(labelsize=9)
+        axes.set_axisbelow(True)
+    return figure, cells
 
 
 def literal(text: str) -> str:
@@ -46,7 +60,7 @@ class Scale(ScalarMappable):
         warm = MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(limit, 1e-3))
         self.levels: Floats = np.concatenate((-warm[:0:-1], warm))
         # The palest shades are left out, so that frozen and thawed differ right up to 0 °C.
-        half = np.linspace(0.06, 0.48, warm.size - 1)
+        half = np.linspace(0.06, 0.45, warm.size - 1)
         self.colours = ListedColormap(colormaps["RdBu_r"](np.append(0.5 - half[::-1], 0.5 + half)))
         super().__init__(BoundaryNorm(self.levels, self.colours.N), self.colours)
 
@@ -68,13 +82,21 @@ class Scale(ScalarMappable):
 
 def save(figure: Figure, path: Target) -> Path:
     """Write `figure` in the format that the suffix of `path` names."""
-    path, buffer = Path(path), io.BytesIO()
+    path = Path(path)
     kind, kinds = path.suffix[1:].lower(), ("png", "jpg", "jpeg", "webp", "pdf", "svg")
     if kind not in kinds:
         raise InputError(f"needs the suffix of a picture. {suggest(kind, kinds)}", path)
-    stamp = {"Software": _STAMP} if kind == "png" else None
-    figure.savefig(buffer, format=kind, dpi=DPI, bbox_inches="tight", metadata=stamp)
-    return write(path, buffer.getvalue())
+    return write(path, encode(figure, kind))
+
+
+def encode(figure: Figure, kind: str = "png", frame: Any = "tight", dpi: float = DPI) -> bytes:
+    """The bytes of the picture within `frame`."""
+    buffer, stamp = io.BytesIO(), {"Software": _STAMP} if kind == "png" else None
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=kind, dpi=dpi, bbox_inches=frame, metadata=stamp)
+    return buffer.getvalue()
 
 
 def write(path: Path, content: bytes) -> Path:

@@ -22,7 +22,7 @@ from PIL import Image
 
 from pf_fem.errors import InputError, suggest
 from pf_fem.pictures import grids, views
-from pf_fem.pictures.canvas import DPI, Scale, Target, literal, save, write
+from pf_fem.pictures.canvas import DPI, Scale, Target, encode, literal, save, write
 from pf_fem.pictures.materials import draw_materials
 from pf_fem.results.result import Result
 from pf_fem.units import DAY, format_duration, parse_duration
@@ -107,10 +107,10 @@ def animate(
         raise InputError("is empty.", key="times")
     scale, frames, frame = film.scale(moments), [], None
     for moment in moments:
-        figure, buffer = film.draw(moment, scale), io.BytesIO()
+        figure = film.draw(moment, scale)
         frame = frame or figure.get_tightbbox().padded(0.2)
-        figure.savefig(buffer, format="png", dpi=0.8 * DPI, bbox_inches=frame)
-        frames.append(Image.open(buffer).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE))
+        image = Image.open(io.BytesIO(encode(figure, frame=frame, dpi=0.8 * DPI)))
+        frames.append(image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE))
     buffer, pause = io.BytesIO(), 1000 / frames_per_second
     frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=pause, loop=0)
     return write(Path(path), buffer.getvalue())

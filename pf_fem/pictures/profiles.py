@@ -1,0 +1,95 @@
+"""The report's charts along a vertical line: depth and time, trumpet curves, the active layer."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pf_fem.pictures.canvas import COLD, INK, WARM, Scale, legend, panels
+from pf_fem.pictures.charts import OUTSIDE, Clock
+from pf_fem.results.result import Result
+from pf_fem.typing import Floats
+
+WHOLE_YEAR_DAYS = 364
+
+
+def read_profiles(result: Result, line: str) -> tuple[Floats, Floats, Floats]:
+    """Times (s), depths (m) and temperatures (depths, times), even before the first checkpoint."""
+    lines = result._layout["lines"]
+    owner = np.repeat(np.arange(len(lines)), [len(depths) for depths in lines.values()])
+    raw, width = np.fromfile(result._file("profiles.bin"), "<f8"), 1 + owner.size
+    columns = raw[: raw.size // width * width].reshape(-1, width).T
+    return columns[0], np.array(lines[line]), columns[1:][owner == list(lines).index(line)]
+
+
+def _reaches(depth: Floats, shallow: float) -> list[float]:
+    """How deep each panel goes: to `shallow`, if that would be lost in the whole, and the base."""
+    return [shallow, depth[-1]] if 0 < shallow < 0.4 * depth[-1] else [depth[-1]]
+
+
+def depth_and_time(seconds: Floats, depth: Floats, field: Floats, clock: Clock) -> Figure:
+    """The temperature with its 0 °C line, and a closer view of the ground that thaws or freezes."""
+    changes = (field.min(axis=1) < 0) & (field.max(axis=1) > 0)
+    # Count from the surface only: the base of the permafrost may move too.
+    reaches = _reaches(depth, 2 * depth[np.append(changes[:-1], False).argmin()])
+    figure, rows = panels(len(reaches), 1, 1.4 + 2.1 * len(reaches), sharex=True)
+    scale, time = Scale(np.abs(field).max()), clock(seconds)
+    for axes, reach in zip(rows, reaches, strict=True):
+        shown = slice(np.searchsorted(depth, reach) + 1)
+        scale.fill(axes.contourf, time, depth[shown], field[shown])
+        if field[shown].min() < 0 < field[shown].max():
+            axes.contour(time, depth[shown], field[shown], [0], colors=INK, linewidths=1.1)
+        axes.set(ylim=(reach, 0), ylabel="depth (m)")
+    clock.label(rows[-1])
+    scale.draw(figure, ax=rows, pad=0.02, aspect=30)
+    return figure
+
+
+def trumpets(profiles: xr.Dataset, annual: pd.DataFrame) -> Figure:
+    """The coldest, mean and warmest profile of the last whole year, and of the first."""
+    whole = annual[annual["days"] >= WHOLE_YEAR_DAYS]
+    row = whole.iloc[-1] if len(whole) else annual.loc[annual["days"].idxmax()]
+    depth, last = profiles["depth"].to_numpy(), profiles.sel(year=row["year"])
+    reaches = _reaches(depth, 3 * np.nanmin([row["thaw_depth"], row["frost_depth"], np.inf]))
+    figure, columns = panels(1, len(reaches), 4.2)
+    colours = {"minimum": COLD, "mean": INK, "maximum": WARM}
+    for axes, reach in zip(columns, reaches, strict=True):
+        axes.fill_betweenx(depth, last["minimum"], last["maximum"], color="#8899aa", alpha=0.13)
+        lines = [axes.plot(last[name], depth, color=colour)[0] for name, colour in colours.items()]
+        if len(whole) > 1:
+            first = profiles.sel(year=whole["year"].iloc[0])
+            for name, colour in colours.items():
+                axes.plot(first[name], depth, color=colour, linestyle=":", linewidth=1.1)
+            lines.append(axes.lines[-2])
+        axes.axvline(0, color=INK, linewidth=0.6)
+        axes.set(ylim=(reach, 0), xlabel="temperature (°C)", ylabel="depth (m)")
+    names = [*colours, *(f"year {year}" for year in whole["year"][:1] if len(whole) > 1)]
+    part = "" if len(whole) else f", {row['days']:.3g} d of it"
+    legend(columns[-1], lines, names, title=f"year {row['year']}{part}", **OUTSIDE)
+    return figure
+
+
+def active_layer(annual: pd.DataFrame) -> Figure | None:
+    """By whole year: the active layer over permafrost, and seasonal frost where there is none."""
+    whole = annual[annual["days"] >= WHOLE_YEAR_DAYS]
+    frost = whole["frost_depth"].where(whole["permafrost_table"].isna())
+    bars = {
+        "active layer": (whole["active_layer_thickness"], WARM),
+        "seasonal frost,\nno permafrost": (frost, COLD),
+    }
+    bars = {name: bar for name, bar in bars.items() if (bar[0] > 0).any()}
+    if not bars:
+        return None
+    figure, (axes,) = panels(1, 1, 3.0)
+    handles = [axes.bar(whole["year"], depth, 0.7, color=colour) for depth, colour in bars.values()]
+    names = list(bars)
+    if (whole["talik_thickness"] > 0).any():
+        handles += axes.plot(whole["year"], whole["permafrost_table"], ".-", color=INK)
+        names.append("permafrost table")
+    legend(axes, handles, names, **OUTSIDE)
+    years = whole["year"].min() - 0.9, whole["year"].max() + 0.9
+    axes.set(xlabel="year", ylabel="depth (m)", xlim=years, ylim=(axes.get_ylim()[1], 0))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.ticklabel_format(useOffset=False)
+    return figure
