@@ -19,6 +19,7 @@ _HOMES = {
     "case.series": "Series",
     "checking": "check",
     "errors": "InputError InputWarning Interrupted RunError",
+    "fitting.fit": "fit_curve",
     "physics.closures": "Equilibrium Hysteresis Kinetic",
     "physics.curves": "Exponential Gaussian Linear Power Sigmoid Tabulated VanGenuchten",
     "physics.envelopes": "Shifted Tangent",

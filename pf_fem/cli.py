@@ -84,6 +84,30 @@ def verify(benchmarks: tuple[str, ...]) -> None:
         sys.exit(1)
 
 
+@commands.command("fit-curve")
+@click.argument("data", type=FILE)
+@click.option("--temperature", metavar="COLUMN", help="Its name, or position from 1.")
+@click.option("--liquid", metavar="COLUMN", help="The column of liquid water content.")
+@click.option("--curve", metavar="TYPE", help="Fit this type of freezing curve only.")
+@click.option("--closure", metavar="TYPE", help="Give the block for this closure.")
+@click.option("--water-content", type=float, help="The total (m³/m³).  [default: fitted]")
+@click.option("--warmest", default=2.0, show_default=True, help="Ignore the misfit above this °C.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="How to read DATA.")
+@click.option("--picture", type=FILE, help="Where to plot.  [default: DATA's name + .fit.png]")
+@click.option("--no-picture", is_flag=True, help="Draw nothing.")
+def fit_curve(
+    data: Path, settings: list[str], picture: Path | None, no_picture: bool, **choices: Any
+) -> None:
+    """Fit a freezing curve and a closure to measured temperature and liquid water content."""
+    from pf_fem.case.toml import parse_setting
+
+    fit = pf.fit_curve(data, reading=dict(map(parse_setting, settings)), **choices)
+    click.echo(fit)
+    if not no_picture:
+        drawn = fit.plot(picture or f"{data.stem}.fit.png", overwrite=picture is not None)
+        click.echo(f"\nPicture: {drawn}")
+
+
 @commands.command()
 def info() -> None:
     """Versions, MPI, and what is missing."""

@@ -1,0 +1,1 @@
+"""Freezing curves and closures from measured temperature and liquid water content."""
