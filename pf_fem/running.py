@@ -261,7 +261,10 @@ class _Job:
             self._fields.close()
 
         def write() -> dict[str, Any]:
-            misfit = self._recorder.compare() if self._fields else None
+            misfit = None
+            if self._fields:
+                self._recorder.finish()
+                misfit = self._recorder.compare()
             summary = summarise(self._simulation, status, self._seconds(), misfit)
             text = json.dumps(summary, indent=2, allow_nan=False, ensure_ascii=False)
             replace_file(self._folder / "summary.json", text + "\n")

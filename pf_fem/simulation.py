@@ -159,6 +159,14 @@ class Simulation:
     def _start(self, state: tuple[Floats, Floats]) -> None:
         self._stepper.start(*state)
         self._started = True
+        facets, drivers = self._model.fields.facets, self._model.drivers
+        temperatures = {"initial.temperature": state[0]}
+        for number, name in enumerate(drivers.names):
+            temperatures[f"boundaries.{name}"] = facets.temperature[drivers.boundary == number]
+        for key, values in temperatures.items():
+            least = min(self._model.domain.comm.allgather(values.min(initial=np.inf)))
+            for doubt in doubts.about_temperature(key, least):
+                self._warn(doubt)
 
     @property
     def _spinning(self) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from pf_fem.case.case import Case, values_in
-from pf_fem.case.conditions import Profile
 from pf_fem.typing import Floats
 
 
@@ -26,11 +25,7 @@ def about_case(case: Case) -> Iterator[str]:
                     break
         if material.freezing_curve and abs(point := material.freezing_curve.freezing_point) > 60:
             yield f"materials.{name}.freezing_curve.freezing_point is {point:g}. The unit is °C."
-    if isinstance(profile := case.initial.temperature, Profile) and min(profile.value) > 150:
-        yield f"initial.temperature is {profile.value[0]:g}. The unit is °C, not kelvin."
     for table, key, value, quantity in values_in(case):
-        if isinstance(value, float) and quantity.kind == "temperature" and value > 150:
-            yield f"{table}.{key} is {value:g}. The unit is °C, not kelvin."
         if isinstance(value, float) and quantity.kind == "length" and value > 10:
             yield f"{table}.{key} is {value:g}. The unit is metres."
     if isinstance(step := case.time.step, float) and step > case.time.duration:
@@ -42,6 +37,12 @@ def about_extent(case: Case, extent: Floats) -> Iterator[str]:
     height = extent[-1, 1] - extent[-1, 0]
     if height >= 2000 and not is_scaled(case):
         yield f"the mesh is {height:g} m high. Was it drawn in millimetres? The unit is metres."
+
+
+def about_temperature(key: str, least: float) -> Iterator[str]:
+    """Likewise for a temperature whose `least` value at the start is known."""
+    if 150 < least < float("inf"):
+        yield f"{key} is {least:g} or more. The unit is °C, not kelvin."
 
 
 def is_scaled(case: Case) -> bool:

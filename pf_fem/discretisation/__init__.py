@@ -1,1 +1,5 @@
 """The UFL weak form and its cached twin."""
+
+from pf_fem.environment import require_dolfinx
+
+require_dolfinx()

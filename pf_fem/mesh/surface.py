@@ -3,7 +3,7 @@
 import numpy as np
 
 from pf_fem.compiled import compiled
-from pf_fem.mesh.geometry import Geometry
+from pf_fem.mesh.geometry import Geometry, add, row
 from pf_fem.parallel import Comm
 from pf_fem.typing import Floats, Indices
 
@@ -23,6 +23,7 @@ class Surface:
         corners = shapes.points[shapes.vertices[cell[:, None], shapes.sides[side]]]
         corners = np.concatenate(comm.allgather(corners))
         self._triangles = _as_triangles(corners, shapes.dimension) * (1, 1, sign)
+        self._patches = (corners if corners.shape[1] == 4 else np.zeros((0, 4, 3))) * (1, 1, sign)
         heights = self._triangles[:, :, 2]
         self._level = heights.max() if heights.min() == heights.max() else None
         if self._level is None:
@@ -33,7 +34,7 @@ class Surface:
         if self._level is not None:
             return np.full(len(points), self._sign * self._level)
         plan = points[:, :2] * (1, self._dimension == 3)
-        return self._sign * _heights(self._triangles, *self._bins, plan)
+        return self._sign * _heights(self._triangles, self._patches, *self._bins, plan)
 
     def depth(self, points: Floats) -> Floats:
         """How far each point lies straight below the surface (m)."""
@@ -49,9 +50,7 @@ def _as_triangles(corners: Floats, dimension: int) -> Floats:
         return corners[:, [0, 1, 0]][:, :, [0, 2, 1]] + [[0, 0, 0], [0, 0, 0], [0, 1, 0]]
     if corners.shape[1] == 3:
         return corners
-    # A fan about the centre keeps the centre of a twisted quadrilateral on the surface.
-    corners = np.concatenate((corners, corners.mean(axis=1, keepdims=True)), axis=1)
-    return corners[:, [[0, 1, 4], [1, 3, 4], [3, 2, 4], [2, 0, 4]]].reshape(-1, 3, 3)
+    return corners[:, [[0, 1, 3], [0, 3, 2]]].reshape(-1, 3, 3)
 
 
 def _sort_into_bins(triangles: Floats) -> tuple[Floats, Floats, Indices, Indices]:
@@ -78,6 +77,7 @@ def _sort_into_bins(triangles: Floats) -> tuple[Floats, Floats, Indices, Indices
 @compiled
 def _heights(
     triangles: Floats,
+    patches: Floats,
     x_lines: Floats,
     y_lines: Floats,
     start: Indices,
@@ -96,6 +96,24 @@ def _heights(
             c = (bx * (y - ay) - by * (x - ax)) / (bx * cy - by * cx)
             if min(b, c, 1 - b - c) > -1e-8:
                 height = az + b * (triangles[t, 1, 2] - az) + c * (triangles[t, 2, 2] - az)
+                if patches.size:
+                    height = _bilinear_height(patches[t // 2], x, y)
                 if not height <= heights[p]:
                     heights[p] = height
     return heights
+
+
+@compiled
+def _bilinear_height(corners: Floats, x: float, y: float) -> float:
+    """On a quadrilateral, which terrain twists out of the plane of either triangle."""
+    origin = row(corners, 0)
+    along, across = add(row(corners, 1), -1.0, origin), add(row(corners, 2), -1.0, origin)
+    twist = add(add(row(corners, 3), -1.0, row(corners, 1)), -1.0, across)
+    start, s, t = add(origin, -1.0, (x, y, 0.0)), 0.5, 0.5
+    for _ in range(6):
+        by_s, by_t = add(along, t, twist), add(across, s, twist)
+        miss = add(add(start, s, by_s), t, across)
+        determinant = by_s[0] * by_t[1] - by_s[1] * by_t[0]
+        s -= (miss[0] * by_t[1] - miss[1] * by_t[0]) / determinant
+        t -= (miss[1] * by_s[0] - miss[0] * by_s[1]) / determinant
+    return origin[2] + s * along[2] + t * across[2] + s * t * twist[2]

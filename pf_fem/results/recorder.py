@@ -16,10 +16,13 @@ from pf_fem.results.sites import Sites
 from pf_fem.results.tables import GrowingFile, csv_row, read_csv
 from pf_fem.solver.stepper import Stepper
 from pf_fem.typing import Floats
-from pf_fem.units import DAY
 
 PROFILES = 2000
 """About how many profiles along each line are kept for pictures."""
+YEARLY = {
+    "annual.csv": list(years.UNITS),
+    "annual_profiles.csv": ["depth", "minimum", "mean", "maximum", "zero_curtain_days"],
+}
 
 
 class Recorder:
@@ -32,10 +35,7 @@ class Recorder:
         self._volume = model.domain.geometry.volume[: model.domain.geometry.owned]
         first = sites.probes.stop
         self._lines = slice(first, first + sum(map(len, sites.line_depths.values())))
-        self._line_parts = {
-            n: slice(s.start - first, s.stop - first) for n, s in sites.lines.items()
-        }
-        self._years = years.Years(model.case.time.start, self._lines.stop - first)
+        self._years = years.Years(model.case.time.start, sites.line_depths)
         self._files: dict[str, GrowingFile] = {}
         self._time, self._next_profile = 0.0, 0.0
         self._profile_gap = model.case.time.duration / PROFILES
@@ -68,6 +68,9 @@ class Recorder:
         }
         if sites.lines:
             headers["profiles.bin"] = b""
+            headers |= {
+                name: csv_row(["line", "year", *columns]) for name, columns in YEARLY.items()
+            }
         if sites.borehole:
             headers["borehole.csv"] = csv_row(["time", *sites.borehole.depths.tolist()])
         with together(self._comm):
@@ -76,7 +79,7 @@ class Recorder:
                 self._files[name] = GrowingFile(self._folder / name, header, length)
         if saved and statistics is not None:
             self._time, self._next_profile = self._stepper.time, saved["next_profile"]
-            self._years.restore(statistics)
+            self._years.restore(saved["years"], statistics)
 
     def record(self) -> None:
         """Note the stepper's present state."""
@@ -99,7 +102,8 @@ class Recorder:
         fronts = ("" if math.isnan(depth) else depth for depth in depths)
         files["history.csv"].append(_row(time, iterations, thawed, *heat, *fronts))
         if sites.lines:
-            self._years.add(self._time, time, temperature[self._lines])
+            if self._years.add(self._time, time, temperature[self._lines]):
+                self._write_years()
             if time >= self._next_profile:
                 files["profiles.bin"].append(np.append(time, temperature[self._lines]).tobytes())
                 self._next_profile = time + self._profile_gap
@@ -107,32 +111,26 @@ class Recorder:
             files["borehole.csv"].append(_row(time, *temperature[sites.sensors].tolist()))
         self._time = time
 
+    def _write_years(self, unfinished: bool = False) -> None:
+        for name, rows in zip(YEARLY, self._years.rows(unfinished), strict=True):
+            self._files[name].append(rows)
+            self._files[name].flush()
+
     def save(self) -> tuple[dict[str, Any], Floats]:
         """Bring the files up to date. Returns what `open` needs to continue, valid on rank 0."""
         with together(self._comm):
             lengths = {name: file.flush(durably=True) for name, file in self._files.items()}
-            if self._files and self._sites.lines:
-                self._write_years()
-        saved = {"lengths": lengths, "next_profile": self._next_profile}
-        return saved, np.array(self._years.statistics).ravel()
+        numbers, statistics = self._years.save()
+        return {
+            "lengths": lengths,
+            "next_profile": self._next_profile,
+            "years": numbers,
+        }, statistics
 
-    def _write_years(self) -> None:
-        annual = [csv_row(["line", "year", *years.UNITS])]
-        profiles = [
-            csv_row(["line", "year", "depth", "minimum", "mean", "maximum", "zero_curtain_days"])
-        ]
-        for name, part in self._line_parts.items():
-            depth, label = self._sites.line_depths[name], csv_row([name, ""]).decode().rstrip()
-            annual += [csv_row([name, *row.values()]) for row in self._years.table(part, depth)]
-            for index, year in enumerate(self._years.statistics):
-                coldest, warmest, integral, curtain, seconds = year[:, part]
-                table = np.column_stack(
-                    (depth, coldest, integral / seconds, warmest, curtain / DAY)
-                )
-                row = f"{label.replace('%', '%%')}{self._years.label(index)}{',%.7g' * 5}\n"
-                profiles.append((row * depth.size % tuple(table.ravel().tolist())).encode())
-        replace_file(self._folder / "annual.csv", b"".join(annual))
-        replace_file(self._folder / "annual_profiles.csv", b"".join(profiles))
+    def finish(self) -> None:
+        """After the last `save`, add the years that a resume would change. Rank 0 only."""
+        if self._sites.lines:
+            self._write_years(unfinished=True)
 
     def compare(self) -> dict[str, Any] | None:
         """The misfit to the observations, after `save`; it also writes the pairs. Rank 0 only."""

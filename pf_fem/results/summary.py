@@ -29,6 +29,7 @@ def summarise(
             "mean": effort.iterations / max(effort.steps, 1),
         },
         "krylov_iterations": stepper.solver.linear_iterations,
+        "overshoot": effort.overshoot if model.domain.geometry.skew else None,
         "energy_error": simulation.energy_error,
         "energy": {
             "stored": energy.stored,

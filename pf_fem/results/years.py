@@ -1,7 +1,7 @@
 """Yearly statistics along a vertical line, gathered at every step, and what follows from them."""
 
 import math
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pf_fem import diagnostics
 from pf_fem.compiled import compiled
 from pf_fem.diagnostics import ZERO_CURTAIN
+from pf_fem.results.tables import csv_row
 from pf_fem.typing import Floats
 from pf_fem.units import DAY, YEAR
 
@@ -30,53 +31,85 @@ UNITS = {
 
 
 class Years:
-    """Calendar years if the run has a `start` date, else years of 365.25 d counted from 1."""
+    """Calendar years if the run has a `start` date, else years of 365.25 d counted from 1.
 
-    def __init__(self, start: datetime | None, points: int) -> None:
-        self._start, self._points = start, points
-        self.statistics: list[Floats] = []
+    `depths` has each line's points, in the order in which their temperatures come. A year is held
+    only until its rows are out and the next has had its use of it.
+    """
+
+    def __init__(self, start: datetime | None, depths: dict[str, Floats]) -> None:
+        self._start, self._depths = start, depths
+        self._points = sum(map(len, depths.values()))
+        self._held: dict[int, Floats] = {}
         """For each year, the five rows above by all points."""
-        self._ends = 0.0
+        self._year, self._ends, self._written = 0, 0.0, 0
 
-    def label(self, index: int) -> int:
-        """What the year with this index is called."""
-        return index + (self._start.year if self._start else 1)
-
-    def _end(self, index: int) -> float:
+    def _year_at(self, time: float) -> tuple[int, float]:
+        """The year that goes on from `time`, and when it ends."""
         if self._start is None:
-            return (index + 1) * YEAR
-        if self.label(index) >= datetime.max.year:
-            return math.inf
-        new_year = datetime(self.label(index) + 1, 1, 1, tzinfo=self._start.tzinfo)
-        return (new_year - self._start).total_seconds()
+            year = int(time / YEAR * (1 + 1e-12)) + 1
+            return year, year * YEAR
+        year = (self._start + timedelta(seconds=time * (1 + 1e-12))).year
+        last_day = datetime(year, 12, 31, tzinfo=self._start.tzinfo)
+        return year, (last_day - self._start).total_seconds() + DAY
 
-    def restore(self, statistics: Floats) -> None:
-        """Continue from the flattened statistics of an earlier run."""
-        self.statistics = (
-            list(statistics.reshape(-1, 5, self._points).copy()) if self._points else []
-        )
-        self._ends = self._end(len(self.statistics) - 1) if self.statistics else 0.0
+    def add(self, begin: float, end: float, temperature: Floats) -> bool:
+        """Count `temperature` for the step that it ends. Returns whether a new year began.
 
-    def add(self, begin: float, end: float, temperature: Floats) -> None:
-        """Count `temperature` for the step that it ends, shared among the years it spans."""
-        while begin < end * (1 - 1e-12):
+        A step across New Year is shared. One longer than a year has no seasons, and is left out.
+        """
+        before = self._year
+        while begin < end * (1 - 1e-12) and end - begin <= 366 * DAY:
             if begin >= self._ends * (1 - 1e-12):
-                self._ends = self._end(len(self.statistics))
-                self.statistics.append(np.zeros((5, self._points)))
-                self.statistics[-1][:2] = temperature
+                self._year, self._ends = self._year_at(begin)
+            if self._year not in self._held:
+                self._held[self._year] = np.vstack(
+                    (temperature, temperature, np.zeros((3, self._points)))
+                )
             reached = min(end, self._ends)
-            _gather(self.statistics[-1], temperature, reached - begin)
+            _gather(self._held[self._year], temperature, reached - begin)
             begin = reached
+        return self._year != before
 
-    def table(self, line: slice, depth: Floats) -> list[dict[str, Any]]:
-        """One row of diagnostics a year."""
-        years = [year[:, line] for year in self.statistics]
-        # Permafrost takes two years: this and the one before, or after if there is none before.
-        pairs = [years[max(i - 1, 0) : max(i + 1, 2)] for i in range(len(years))]
-        return [
-            {"year": self.label(i), **_diagnose(depth, year, pair)}
-            for i, (year, pair) in enumerate(zip(years, pairs, strict=True))
-        ]
+    def rows(self, unfinished: bool = False) -> tuple[bytes, bytes]:
+        """New rows of `annual.csv` and `annual_profiles.csv`; or those that may yet change."""
+        annual, profiles = [], []
+        for year in sorted(year for year in self._held if year > self._written):
+            # Permafrost takes two years: this and the one before, or else the one after.
+            partner = year - 1 if year - 1 in self._held else year + 1
+            if not unfinished:
+                if max(year, partner) >= self._year:
+                    break
+                self._written = year
+            pair = [self._held[each] for each in (year, partner) if each in self._held]
+            first = 0
+            for name, depth in self._depths.items():
+                parts = [each[:, first : first + depth.size] for each in pair]
+                first += depth.size
+                annual.append(csv_row([name, year, *_diagnose(depth, parts[0], parts).values()]))
+                profiles.append(_profile_rows(name, year, depth, parts[0]))
+        self._held = {year: held for year, held in self._held.items() if year >= self._written}
+        return b"".join(annual), b"".join(profiles)
+
+    def save(self) -> tuple[dict[str, Any], Floats]:
+        """Plain numbers, and the statistics as one flat array."""
+        numbers = {"held": list(self._held), "written": self._written}
+        return numbers, np.array(list(self._held.values())).ravel()
+
+    def restore(self, numbers: dict[str, Any], statistics: Floats) -> None:
+        """The inverse of `save`."""
+        years = statistics.reshape(len(numbers["held"]), 5, self._points).copy()
+        self._held, self._written = (
+            dict(zip(numbers["held"], years, strict=True)),
+            numbers["written"],
+        )
+
+
+def _profile_rows(line: str, year: int, depth: Floats, statistics: Floats) -> bytes:
+    coldest, warmest, integral, curtain, seconds = statistics
+    table = np.column_stack((depth, coldest, integral / seconds, warmest, curtain / DAY))
+    row = csv_row([line, year]).rstrip().replace(b"%", b"%%") + b",%.7g" * 5 + b"\n"
+    return row * depth.size % tuple(table.ravel().tolist())
 
 
 def _diagnose(depth: Floats, year: Floats, pair: list[Floats]) -> dict[str, float]:

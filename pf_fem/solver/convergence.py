@@ -12,7 +12,7 @@ from pf_fem.parallel import Comm, reduce
 from pf_fem.physics.cells import Cells
 from pf_fem.typing import Floats
 
-ROUND_OFF = 8 * float(np.finfo(float).eps)
+ROUND_OFF = 16 * float(np.finfo(float).eps)
 NET_SHARE = 1e-7
 """The imbalance of the whole ground may be this share of the heat exchanged since the start."""
 
@@ -49,11 +49,15 @@ def _measure(
     cells: Cells, balance: Balance, volume: Floats, w_old: Floats, source: Floats, step: float
 ) -> tuple[int, float, float, float, float, float]:
     cell, worst, net, noise, exchanged, moved = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    # A flux is a difference of temperatures, so it feels the round-off of the largest.
+    largest = 1.0
+    for u in cells.temperature:
+        largest = max(largest, abs(u))
     for i in range(volume.size):
         u, w, energy = cells.temperature[i], cells.enthalpy[i], step * balance.residual[i]
         # The nearest double to the solution leaves this much in a thin cell over a long step.
-        stiffness = volume[i] * cells.capacity[i] + step * balance.conductance[i]
-        round_off = ROUND_OFF * (stiffness * abs(u) + volume[i] * abs(w))
+        storage = volume[i] * (cells.capacity[i] * abs(u) + abs(w))
+        round_off = ROUND_OFF * (storage + step * balance.conductance[i] * largest)
         kelvin = (abs(energy) - round_off) / (
             volume[i] * cells.laws[cells.material[i]].frozen_capacity
         )

@@ -59,7 +59,7 @@ class Options:
 
     def unused(self) -> list[str]:
         """The user's options that PETSc has not asked for: misspelt, or for another solver."""
-        return [key for key in self.given if not self._database.used(key)]
+        return [key for key in self.given if not PETSc.Options().used(self.prefix + key)]
 
 
 def _forget(database: Any, keys: list[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.compiled import compiled
+from pf_fem.discretisation.overshoot import overshoot
 from pf_fem.errors import InputError, RunError
 from pf_fem.model import Model
 from pf_fem.parallel import reduce
@@ -30,6 +31,8 @@ class Effort:
     fewest_iterations: int = 0
     most_iterations: int = 0
     last_iterations: int = 0
+    overshoot: float = 0.0
+    """K: the worst breach of the maximum principle, where the mesh is skew."""
 
 
 class Past(NamedTuple):
@@ -134,6 +137,11 @@ class Stepper:
 
     def _accept(self, attempt: Attempt, step: float) -> None:
         balance, drivers, energy = self.assembly.balance, self.model.drivers, self.energy
+        if (geometry := self.model.domain.geometry).skew:
+            mesh = geometry.interior, geometry.exterior, self.model.fields.facets
+            before = self.past.temperature, self.past.enthalpy
+            worst = overshoot(*mesh, self._cells, *before, self._source[: self._owned])
+            self.effort.overshoot = max(self.effort.overshoot, self._comm.allreduce(worst, MPI.MAX))
         _remember(self._cells, self.past, self._volume, balance.residual, step, self._budget)
         power = tally(
             balance.inflow, drivers.boundary, len(drivers.names), self._volume, self._source,

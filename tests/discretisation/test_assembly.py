@@ -4,14 +4,10 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-import pf_fem as pf
 from helpers import CLOSURES, DAY, MESH_KINDS, SOIL, dimension_of, finish, make_case, unit_mesh
-
-pf.Simulation  # noqa: B018  Loads PETSc and DOLFINx in their order.
-
-from pf_fem.model import Model  # noqa: E402
-from pf_fem.physics.cells import follow, start_from  # noqa: E402
-from pf_fem.solver.linear import operator  # noqa: E402
+from pf_fem.model import Model
+from pf_fem.physics.cells import follow, start_from
+from pf_fem.solver.linear import operator
 
 CASES = [(kind, False) for kind in MESH_KINDS] + [("gmsh triangle", True), ("quadrilateral", True)]
 

@@ -1,0 +1,26 @@
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: venv demo test lint lock
+
+venv: $(READY)
+
+$(READY): pyproject.toml requirements.txt scripts/make-venv
+	scripts/make-venv
+	touch $@
+
+demo: $(READY)
+	$(BIN)/mpirun -n 2 $(BIN)/pf-fem run demos/embankment/case.toml -o out/embankment --overwrite
+	$(BIN)/python demos/embankment/picture.py out/embankment
+
+test: $(READY)
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Pin what is installed in .venv, after a deliberate upgrade there.
+lock:
+	$(BIN)/pip freeze --exclude-editable > requirements.txt
