@@ -22,10 +22,7 @@ EQUILIBRIUM, KINETIC, LAGGED = paper.CLOSURES.values()
 @cache
 def solve(closure: AnyClosure, follows: str = "freezing_curve") -> Floats:
     """u and χ, each as (steps, cells)."""
-    soil = paper.soil(closure)
-    soil = paper.soil(
-        closure, conductivity=pf.Conductivity.replace(soil.conductivity, follows=follows)
-    )
+    soil = paper.soil(closure, follows=follows)
     simulation = pf.Simulation(paper.column(soil))
     steps = [simulation.to_frame()[["temperature", "liquid_fraction"]] for _ in simulation]
     return np.moveaxis(np.array(steps), -1, 0)
@@ -55,7 +52,7 @@ def phases() -> Figure:
         for name, closure in (paper.CLOSURES | {"kinetic": pf.Kinetic(rate=rate)}).items():
             layer = 0 if name == "kinetic" else 1
             axes.plot(*solve(closure).reshape(2, -1), ".", ms=1, label=name, zorder=layer)
-        draw_bounds(axes, "ii", -5, 5)
+        draw_bounds(axes, "ii")
         axes.set_title(f"B = {rate:g}")
     row[-1].legend(loc="lower right", markerscale=8)
     return figure

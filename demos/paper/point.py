@@ -40,9 +40,9 @@ def calibration() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def draw_bounds(axes: Axes, case: str, coldest: float = -6.0, warmest: float = 1.0) -> None:
+def draw_bounds(axes: Axes, case: str) -> None:
     curve, envelope = paper.CALIBRATIONS[case]
-    u = np.linspace(warmest, coldest, 1000)
+    u = np.linspace(1, -6, 701)
     axes.plot(u, curve(u), "k", lw=1, label="F, thawing")
     axes.plot(u, freezing_branch(case, u), "k--", lw=1, label="G, freezing")
     title = f"({case}) b = {curve.b:g}, $\\bar b$ = {envelope.b:g}, $θ_0$ = −5"
@@ -72,8 +72,9 @@ def play() -> Figure:
         ):
             liquid = pf.drive_closure(curve, pf.Hysteresis(envelope=envelope, lagged=lagged), t, u)
             axes.plot(u, liquid, style, ms=4, lw=1, label=label)
-        draw_bounds(axes, case, u.min(), u.max())
-    row[0].legend(loc="lower right")
+        draw_bounds(axes, case)
+        axes.set_xlim(-6, 1)
+    row[0].legend(loc="upper left")
     return figure
 
 

@@ -37,13 +37,20 @@ PRINTED_ITERATIONS = {
 """The least, the most and the mean a step, by cells and step, for each of CLOSURES."""
 
 
-def soil(closure: AnyClosure, b: float = 1.0, **changes: Any) -> Material:
+def soil(
+    closure: AnyClosure, b: float = 1.0, follows: str = "freezing_curve", **changes: Any
+) -> Material:
     """The column's material, with F(u) = exp(b u)."""
     return pf.Material(
         water_content=1.0,
         latent_heat=1.0,
         heat_capacity={"frozen": 2.21e-2, "thawed": 2.94e-2},
-        conductivity={"frozen": 2.06e-2, "thawed": 1.51e-2, "mixing": "arithmetic"},
+        conductivity={
+            "frozen": 2.06e-2,
+            "thawed": 1.51e-2,
+            "mixing": "arithmetic",
+            "follows": follows,
+        },
         freezing_curve=Exponential(b=b),
         closure=closure,
     ).replace(**changes)
