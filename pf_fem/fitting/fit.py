@@ -145,6 +145,12 @@ class CurveFit:
             rate, step = self.closure.rate, np.median(np.diff(data.time))
             if isinstance(rate, float) and rate * step > 1:
                 doubts.append("the ice relaxes faster than the rows follow, so the rate is rough.")
+        icy = (data.temperature > 0.2) & (data.liquid < self.water_content / 2) & self._counted
+        if icy.sum() > 0.02 * water.size:
+            doubts.append(
+                f"{icy.sum()} rows above 0.2 °C hold under half of the water. If the sensors lie "
+                "apart or one is offset, the closure fits that and not the soil."
+            )
         return doubts
 
 

@@ -44,14 +44,15 @@ class Measurements:
 def read_measurements(
     source: RecordFile, temperature: str | int | None, liquid: str | int | None
 ) -> Measurements:
-    """Columns that are not named are found by their headers. Two columns alone have no time."""
+    """Columns that are not named are found by their headers. There may be no times."""
     with blaming(source):
         layout = open_record(source, [temperature, liquid])
         first, second = _find(layout, temperature, "temperature"), _find(layout, liquid, "liquid")
         if first == second:
             raise InputError(f"{layout.label(first)} cannot be both temperature and liquid water.")
         columns: list[tuple[int, Quantity]] = [(first, "temperature"), (second, "fraction")]
-        if len(layout.kinds) - layout.kinds.count("empty") == 2:
+        others = {kind for i, kind in enumerate(layout.kinds) if i not in (first, second)}
+        if others <= {"empty", "text"} and not (source.time or source.date_format):
             time, start, rows = None, None, layout.rows
             values, notes = _without_time(layout, source, columns)
         else:

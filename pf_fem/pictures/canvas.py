@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from pf_fem.errors import InputError, suggest
@@ -24,7 +24,7 @@ DPI = 130
 _STAMP = "pf-fem"
 
 
-def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+def new_figure(width: float, height: float, *, layout: Any = "constrained") -> Figure:
     """A figure of so many inches, which pyplot and the user's backend never see."""
     return Figure((width, height), dpi=DPI, layout=layout, facecolor="white")
 
@@ -57,7 +57,7 @@ class Scale(ScalarMappable):
     """Bands of blue below 0 °C and of red above, out to ±`limit` (K) or a little more."""
 
     def __init__(self, limit: float) -> None:
-        warm = MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(limit, 1e-3))
+        warm = np.array(MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(limit, 1e-3)))
         self.levels: Floats = np.concatenate((-warm[:0:-1], warm))
         # The palest shades are left out, so that frozen and thawed differ right up to 0 °C.
         half = np.linspace(0.06, 0.45, warm.size - 1)
@@ -70,7 +70,7 @@ class Scale(ScalarMappable):
         inside = np.clip(temperature, *self.levels[[0, -1]] * (1 - 1e-9))
         contour(*where, inside, levels=self.levels, cmap=self.colours, norm=self.norm)
 
-    def draw(self, figure: Figure, **where: Any) -> None:
+    def draw(self, figure: FigureBase, **where: Any) -> None:
         """Add the colour bar, with the 0 °C line on it."""
         middle = self.levels.size // 2
         stride = 5 if middle == 10 else 3 if middle % 3 == 0 else 2

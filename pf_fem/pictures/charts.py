@@ -42,11 +42,12 @@ class Clock:
             return np.asarray(seconds) / SECONDS_IN[self._unit]
         return self._start + (1e3 * np.asarray(seconds)).astype("m8[ms]")
 
-    def plot(self, axes: Axes, time: Any, values: Any, **style: Any) -> Any:
-        """Draw one series, and return its line."""
+    def plot(self, axes: Axes, time: Any, values: Any, **style: Any) -> None:
+        """Draw one series, decimated."""
         time, values = np.asarray(time, float), np.asarray(values, float)
         kept = decimate(values)
-        return axes.plot(self(time[kept]), values[kept], **{"linewidth": 1.2} | style)[0]
+        style.setdefault("linewidth", 1.2)
+        axes.plot(self(time[kept]), values[kept], **style)
 
     def label(self, axes: Axes, ticks: int = 9) -> None:
         """Make the horizontal axis of `axes` the time."""

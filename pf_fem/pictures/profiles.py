@@ -82,7 +82,9 @@ def active_layer(annual: pd.DataFrame) -> Figure | None:
     if not bars:
         return None
     figure, (axes,) = panels(1, 1, 3.0)
-    handles = [axes.bar(whole["year"], depth, 0.7, color=colour) for depth, colour in bars.values()]
+    handles: list[object] = [
+        axes.bar(whole["year"], depth, 0.7, color=colour) for depth, colour in bars.values()
+    ]
     names = list(bars)
     if (whole["talik_thickness"] > 0).any():
         handles += axes.plot(whole["year"], whole["permafrost_table"], ".-", color=INK)

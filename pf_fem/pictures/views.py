@@ -74,24 +74,26 @@ def isosurface(grid: pv.UnstructuredGrid, limits: Floats, scale: Scale, deepest:
     """The 0 °C surface coloured by depth, down to `deepest` (m), before the block's far walls."""
     solid, shift = _solid(grid, limits)
     surface, front = grids.skin(solid), solid.contour([0.0], scalars="temperature")
+    depths = (0.0, deepest)
+    if front.n_cells and not deepest:
+        least, most = front["depth"].min(), front["depth"].max()
+        # A level front would show only its rounding errors.
+        depths = (least, most) if least < 0.99 * most else (0.0, 2 * most)
     with stages.block(surface, shift, stages.FRONT) as (axes, window):
         _paint(window, surface, scale, culling="front")
         add_lines(window, surface.extract_feature_edges(feature_angle=50), OUTLINE, 2, stages.FRONT)
         if front.n_cells:
-            depths = (0, deepest) if deepest else (front["depth"].min(), front["depth"].max())
-            if np.ptp(depths) < 0.01 * depths[1]:  # A level front: do not colour its rounding.
-                depths = 0, 2 * depths[1]
             colours = {"scalars": "depth", "cmap": "viridis_r", "clim": depths}
             window.add_mesh(
                 front, smooth_shading=True, **colours, **MATTE | {"ambient": 0.55, "diffuse": 0.6}
             )
             add_lines(window, surface.contour([0.0], scalars="temperature"), INK, 3, stages.FRONT)
     scale.draw(axes.figure, cax=stages.beside(axes, 0.0, 0.46))
-    if front.n_cells:
+    if depths[1]:
         key = ScalarMappable(Normalize(*depths), "viridis_r")
         bar = axes.figure.colorbar(key, stages.beside(axes, 0.54, 0.46), label="depth of 0 °C (m)")
         bar.ax.invert_yaxis()
-    else:
+    if not front.n_cells:
         state = "thawed" if solid["temperature"].max() > 0 else "frozen"
         axes.text(1, 1, f"all {state}", transform=axes.transAxes, ha="right", va="top")
     return axes
@@ -105,6 +107,7 @@ def _solid(grid: pv.UnstructuredGrid, limits: Floats) -> tuple[pv.UnstructuredGr
 
 def _paint(window: pv.Plotter, surface: pv.PolyData, scale: Scale, **options: Any) -> None:
     colours = {"cmap": scale.colours, "n_colors": scale.colours.N, "clim": scale.levels[[0, -1]]}
+    options |= {"smooth_shading": True, "split_sharp_edges": True}
     window.add_mesh(surface, scalars="temperature", **colours, **MATTE, **options)
 
 
