@@ -2,8 +2,8 @@
 // are planes of symmetry, and the original ground surface is z = 0.
 SetFactory("OpenCASCADE");
 length = 6;  width = 4;  pad = 1.5;  apron = 1;  slope = 2.25;  side = 16;  base = 14;
-slot = 0.4;  slot_bottom = 0.55;  spacing = 3;
-fine = 0.5;  coarse = 3.5;  e = 1e-3;
+slot = 0.4;  slot_bottom = 0.5;  spacing = 3;
+finest = 0.3;  fine = 0.55;  coarse = 3.5;  e = 1e-3;
 
 Box(1) = {0, 0, -base, side, side, base};
 Rectangle(101) = {0, 0, 0, length + apron + slope, width + apron + slope};
@@ -42,6 +42,12 @@ Physical Surface("base") = Surface In BoundingBox{-e, -e, -base - e, side + e, s
 Field[1] = MathEval;
 Field[1].F = Sprintf("min(%g, %g + 0.25*max(0, -z - 1) + 0.07*max(0, max(x - %g, y - %g)))",
                      coarse, fine, length + apron, width + apron);
-Background Field = 1;
+// The steepest gradients lie between the floor and the evaporators.
+Field[2] = Box;
+Field[2].XMax = length;  Field[2].YMax = width + 0.5;  Field[2].ZMin = slot_bottom;  Field[2].ZMax = pad;
+Field[2].VIn = finest;  Field[2].VOut = coarse;  Field[2].Thickness = 8;
+Field[3] = Min;
+Field[3].FieldsList = {1, 2};
+Background Field = 3;
 Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.OptimizeNetgen = 1;

@@ -1,8 +1,8 @@
 // Half a section through a round pond, in metres: x is the radius, and the tundra is y = 0.
-floor = 12;  rim = 16;  water = 2;  peat = 0.35;  side = 50;  base = 45;
-fine = 0.25;  far = 0.4;  talik = 0.6;  coarse = 5;
+floor = 12;  rim = 16;  water = 2;  peat = 0.35;  side = 40;  base = 45;
+fine = 0.25;  far = 0.28;  talik = 0.6;  coarse = 5;
 
-Point(1) = {0, -water, 0, far};  Point(2) = {floor, -water, 0, fine};
+Point(1) = {0, -water, 0, 0.4};  Point(2) = {floor, -water, 0, fine};
 Point(3) = {rim - peat * (rim - floor) / water, -peat, 0, fine};
 Point(4) = {rim, 0, 0, fine};    Point(5) = {side, 0, 0, far};
 Point(6) = {side, -peat, 0, far};

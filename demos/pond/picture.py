@@ -7,5 +7,5 @@ import pf_fem as pf
 
 folder = Path(sys.argv[1])
 title = "Talik under a pond"
-path = pf.plot_section(folder, folder / "talik.png", bounds=(0, 40, -22, 0), title=title, limit=8)
+path = pf.plot_section(folder, folder / "talik.png", bounds=(0, 34, -18, 0), title=title, limit=8)
 print(f"Wrote {path}")
