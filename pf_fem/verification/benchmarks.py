@@ -166,7 +166,7 @@ def simplices(cell: str) -> Iterator[Check]:
     yield Check("order of the temperature", -order(counts, temperature), least=0.8)
     yield Check("overshoot (K)", overshoot.max(), 0.1)
     # The correction overshoots while the warmed layer is thinner than a cell.
-    yield Check("overshoot, 3 min steps (K)", thaw_errors({"box": boxes[0]}, 20, HOUR)[2], 0.5)
+    yield Check("overshoot, 3 s steps (K)", thaw_errors({"box": boxes[1]}, 20, 60.0)[2], 0.5)
 
 
 def thaw_errors(mesh: dict[str, Any], steps: int, end: float = 20 * DAY) -> tuple[float, ...]:
