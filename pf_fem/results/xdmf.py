@@ -122,7 +122,8 @@ class FieldWriter:
 
         scalars = ("temperature", "liquid_fraction", "enthalpy")
         lines = [
-            f'<Grid Name="ground" GridType="Uniform">\n <Time Value="{float(self.times[number])!r}"/>',
+            '<Grid Name="ground" GridType="Uniform">',
+            f' <Time Value="{float(self.times[number])!r}"/>',
             f' <Topology TopologyType="{self._topology}" NumberOfElements="{cells}" '
             f'NodesPerElement="{self._corners}">'
             f"{item(mesh, 'cells', f'{cells} {self._corners}', 'Int')}</Topology>",
