@@ -22,6 +22,22 @@ def compiled[Function: Callable[..., Any]](function: Function) -> Function:
         numba.config.CACHE_DIR = before
 
 
+def bind[Result](kernel: Callable[..., Result], *fixed: Any) -> Callable[..., Result]:
+    """`kernel` with its first arguments fixed. The others must keep the types of the first call.
+
+    On a column, Numba takes longer to work out the types of a kernel's arrays than to run it.
+    """
+    entry = None
+
+    def call(*arguments: Any) -> Result:
+        nonlocal entry
+        if entry is None:
+            entry = kernel.compile(tuple(map(numba.typeof, (*fixed, *arguments))))  # type: ignore[attr-defined]
+        return entry(*fixed, *arguments)
+
+    return call
+
+
 @cache
 def cache_folder() -> Path:
     """Where compiled code is kept: $PF_FEM_CACHE, the user's cache, or a temporary folder."""

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,13 @@ def world() -> Comm:
     return MPI.COMM_WORLD
 
 
-@contextmanager
-def together(comm: Comm) -> Iterator[None]:
+def together(comm: Comm) -> AbstractContextManager[None]:
     """Raise on every rank what the block raised on any. The block must not communicate."""
-    if comm.size == 1:
-        yield
-        return
+    return _sharing_errors(comm) if comm.size > 1 else nullcontext()
+
+
+@contextmanager
+def _sharing_errors(comm: Comm) -> Iterator[None]:
     failure = None
     try:
         yield

@@ -177,7 +177,7 @@ class _Job:
                 raise
             self._stepping += perf_counter() - clock
             self._recorder.record()
-            if simulation._finished or is_due(before, stepper.time, output.every):
+            if is_due(before, stepper.time, output.every):
                 fields.write(stepper.time)
             self._progress.advance(stepper)
             signalled, overdue = self._alarms()
@@ -188,6 +188,8 @@ class _Job:
                 raise self._interruption()
             if overdue or is_due(before, stepper.time, output.checkpoint_every):
                 self._checkpoint()
+        if fields.times[-1] < stepper.time:
+            fields.write(stepper.time)
         self._progress.conclude(self._end("finished"), self._folder)
 
     def _save_after(self, error: InputError | RunError) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from dolfinx import la
 
-from pf_fem.compiled import compiled
+from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.assembly import Balance
 from pf_fem.discretisation.fields import Facets, Fields
 from pf_fem.discretisation.gradient import Gradient
@@ -23,13 +23,16 @@ class Terms(NamedTuple):
     k: Floats
     source: Floats
     volume: Floats
+    per_k: Floats
+    """1 / k, which the residual fills in."""
 
 
 class Links(NamedTuple):
     """What the residual leaves on each facet for the Jacobian."""
 
     conductance: Floats
-    flow: Floats
+    sensitivity: Floats
+    """(facets, 2): the flow's derivatives by log k on either side."""
     outer_conductance: Floats
 
 
@@ -44,58 +47,46 @@ class CachedAssembly:
     """Equal to `FormAssembly` to round-off. The `gradient` is None on rectangular grids."""
 
     def __init__(self, fields: Fields, gradient: Gradient | None) -> None:
-        self._fields, geometry = fields, fields.domain.geometry
-        self._interior, self._exterior = geometry.interior, geometry.exterior
-        index_map = fields.space.dofmap.index_map
-        self.matrix, self._entries = two_point_matrix(index_map, geometry.interior.cells)
-        cells, inner, outer = (
-            geometry.volume.size,
-            self._interior.area.size,
-            self._exterior.area.size,
-        )
+        geometry, index_map = fields.domain.geometry, fields.space.dofmap.index_map
+        interior, exterior = geometry.interior, geometry.exterior
+        cells, inner, outer = geometry.volume.size, interior.area.size, exterior.area.size
+        self.matrix, entries = two_point_matrix(index_map, interior.cells)
         self.balance = Balance(*np.zeros((3, cells)), np.zeros(outer))
-        self._links = Links(np.zeros(inner), np.zeros(inner), np.zeros(outer))
-        self._slips = Slips(np.zeros(inner * geometry.skew), np.zeros(outer * geometry.skew))
+        self._gradient, self._temperature, self._step = gradient, fields.cells.temperature, 1.0
+
+        links = Links(np.zeros(inner), np.zeros((inner, 2)), np.zeros(outer))
+        slips = Slips(np.zeros(inner * geometry.skew), np.zeros(outer * geometry.skew))
         functions = fields.temperature, fields.enthalpy, fields.previous_enthalpy
         arrays = (f.x.array for f in (*functions, fields.conductivity, fields.source))
-        self._terms = Terms._make((*arrays, geometry.volume))
-        self._slopes = fields.capacity.x.array, fields.conductivity_slope.x.array
-        self._gradient = gradient
-        self._change = la.vector(index_map)
-        self._step = 1.0
+        terms = Terms._make((*arrays, geometry.volume, np.zeros(cells)))
+        slopes = fields.capacity.x.array, fields.conductivity_slope.x.array
+        outside = exterior, fields.facets
+        self._residual = bind(_residual, interior, *outside, terms, slips, links, self.balance)
+        self._jacobian = bind(_jacobian, interior, terms, *slopes, links, self.balance, entries)
+        if gradient:
+            offsets = gradient.directions.offset, geometry.exterior_directions.offset
+            self._slip = bind(_slips, interior, exterior, *offsets, gradient.stencil.weight, slips)
+            self._add_slip_flows = bind(_add_slip_flows, interior, exterior, links, slips)
+            self._change = la.vector(index_map)
 
     def begin(self, step: float) -> None:
-        self._step = step
+        self._step = float(step)
 
     def residual(self) -> None:
         if self._gradient:
-            self._slip(self._gradient, self._terms.u, boundary_values=True)
-        _residual(
-            self._interior, self._exterior, self._fields.facets, self._terms, self._step,
-            self._slips, self._links, self.balance,
-        )  # fmt: skip
+            self._slip(self._gradient(self._temperature))
+        self._residual(self._step)
 
     def jacobian(self) -> None:
-        _jacobian(
-            self._interior, self._terms, *self._slopes, self._step, self._links, self.balance,
-            self._entries,
-        )  # fmt: skip
+        self._jacobian(self._step)
         self.matrix.assemble()
 
     def add_skew(self, change: Floats, result: Floats) -> None:
         assert self._gradient
         self._change.array[: change.size] = change
         self._change.scatter_forward()
-        self._slip(self._gradient, self._change.array, boundary_values=False)
-        _add_slip_flows(self._interior, self._exterior, self._links, self._slips, result)
-
-    def _slip(self, gradient: Gradient, temperature: Floats, boundary_values: bool) -> None:
-        offsets = (
-            gradient.directions.offset,
-            self._fields.domain.geometry.exterior_directions.offset,
-        )
-        g = gradient(temperature, boundary_values)
-        _slips(self._interior, self._exterior, *offsets, gradient.stencil.weight, g, self._slips)
+        self._slip(self._gradient(self._change.array, boundary_values=False))
+        self._add_slip_flows(result)
 
 
 @compiled
@@ -104,34 +95,41 @@ def _residual(
     exterior: Exterior,
     facets: Facets,
     terms: Terms,
-    step: float,
     slips: Slips,
     links: Links,
     balance: Balance,
+    step: float,
 ) -> None:
-    u, w, w_old, k, source, volume = terms
+    u, w, w_old, k, source, volume, per_k = terms
     r, conductance, sensitivity, inflow = balance
     skew = slips.inner.size + slips.outer.size > 0
     for cell in range(volume.size):
         r[cell] = volume[cell] * ((w[cell] - w_old[cell]) / step - source[cell])
-        conductance[cell] = sensitivity[cell] = 0.0
+    per_k[:], conductance[:], sensitivity[:] = 1.0, 0.0, 0.0
+    per_k /= k
 
     for f in range(interior.area.size):
         near, far = interior.cells[f, 0], interior.cells[f, 1]
-        ρ_near, ρ_far = interior.distance[f, 0] / k[near], interior.distance[f, 1] / k[far]
+        ρ_near, ρ_far = interior.distance[f, 0] * per_k[near], interior.distance[f, 1] * per_k[far]
         per_ρ = 1 / (ρ_near + ρ_far)
-        link = links.conductance[f] = interior.area[f] * per_ρ
-        flow = links.flow[f] = link * (u[near] - u[far] + (slips.inner[f] if skew else 0.0))
+        link = interior.area[f] * per_ρ
+        flow = link * (u[near] - u[far] + (slips.inner[f] if skew else 0.0))
+        by_near, by_far = flow * ρ_near * per_ρ, flow * ρ_far * per_ρ
+        links.conductance[f], links.sensitivity[f, 0], links.sensitivity[f, 1] = (
+            link,
+            by_near,
+            by_far,
+        )
         r[near] += flow
         r[far] -= flow
         conductance[near] += link
         conductance[far] += link
-        sensitivity[near] += flow * ρ_near * per_ρ
-        sensitivity[far] -= flow * ρ_far * per_ρ
+        sensitivity[near] += by_near
+        sensitivity[far] -= by_far
 
     for f in range(exterior.area.size):
         cell, area = exterior.cell[f], exterior.area[f]
-        ρ = exterior.distance[f] / k[cell]
+        ρ = exterior.distance[f] * per_k[cell]
         drop = u[cell] + (slips.outer[f] if skew else 0.0) - facets.temperature[f]
         per_ρ = 0.0 if facets.one_way[f] and drop <= 0 else 1 / (ρ + facets.resistance[f])
         link = links.outer_conductance[f] = area * per_ρ
@@ -140,8 +138,7 @@ def _residual(
         conductance[cell] += link
         sensitivity[cell] += link * drop * ρ * per_ρ
 
-    for cell in range(volume.size):
-        sensitivity[cell] /= k[cell]
+    sensitivity *= per_k
 
 
 @compiled
@@ -150,26 +147,22 @@ def _jacobian(
     terms: Terms,
     capacity: Floats,
     k_slope: Floats,
-    step: float,
     links: Links,
     balance: Balance,
     entries: Entries,
+    step: float,
 ) -> None:
-    k, values = terms.k, entries.values
+    per_k, values = terms.per_k, entries.values
     for cell in range(entries.diagonal.size):
         storage = terms.volume[cell] * capacity[cell] / step
         conduction = balance.conductance[cell] + balance.sensitivity[cell] * k_slope[cell]
         values[entries.diagonal[cell]] = storage + conduction
     for f in range(interior.area.size):
-        near, far = interior.cells[f, 0], interior.cells[f, 1]
-        by_near, by_far = links.conductance[f], -links.conductance[f]
-        if k_slope[near] != 0 or k_slope[far] != 0:
-            ρ_near, ρ_far = interior.distance[f, 0] / k[near], interior.distance[f, 1] / k[far]
-            flow_per_ρ = links.flow[f] / (ρ_near + ρ_far)
-            by_near += flow_per_ρ * ρ_near * k_slope[near] / k[near]
-            by_far += flow_per_ρ * ρ_far * k_slope[far] / k[far]
-        values[entries.coupling[f, 0]] = by_far
-        values[entries.coupling[f, 1]] = -by_near
+        near, far, link = interior.cells[f, 0], interior.cells[f, 1], links.conductance[f]
+        values[entries.coupling[f, 0]] = -link + links.sensitivity[f, 1] * k_slope[far] * per_k[far]
+        values[entries.coupling[f, 1]] = (
+            -link - links.sensitivity[f, 0] * k_slope[near] * per_k[near]
+        )
 
 
 @compiled
@@ -179,8 +172,8 @@ def _slips(
     offset: Floats,
     outer_offset: Floats,
     weight: Floats,
-    g: Floats,
     slips: Slips,
+    g: Floats,
 ) -> None:
     for f in range(interior.area.size):
         near, far, along = interior.cells[f, 0], interior.cells[f, 1], row(offset, f)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_fem.compiled import compiled
+from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.fields import Facets, Fields
 from pf_fem.mesh.geometry import ZERO, Directions, Exterior, Interior, add, cross, dot, row, store
 from pf_fem.typing import Floats
@@ -30,31 +30,29 @@ class Gradient:
     """Reconstructs a gradient (K/m) in each cell, with the previous conductivity as weights."""
 
     def __init__(self, fields: Fields) -> None:
-        self._fields, self._geometry = fields, fields.domain.geometry
-        self.directions = self._geometry.interior_directions()
-        facets = self._geometry.interior.area.size, self._geometry.exterior.area.size
-        cells = self._geometry.volume.size
+        self._fields, geometry = fields, fields.domain.geometry
+        self.directions = geometry.interior_directions()
+        facets = geometry.interior.area.size, geometry.exterior.area.size
+        cells = geometry.volume.size
         self.stencil = Stencil(np.empty(facets[0]), np.empty(facets[1]), np.empty((cells, 3, 3)))
         self._vector = fields.vector().x
         self.values = self._vector.array.reshape(-1, 3)
-        self._conductivity = fields.previous_conductivity.x.array
+        outside = geometry.exterior, geometry.exterior_directions
+        mesh = geometry.interior, self.directions, *outside
+        data = fields.previous_conductivity.x.array, fields.facets, self.stencil
+        self._moments = bind(_moments, *mesh, *data)
+        self._gradients = bind(_gradients, *mesh, *data, self.values)
         self._weighed = -1
-        self._mesh = (
-            self._geometry.interior,
-            self.directions,
-            self._geometry.exterior,
-            self._geometry.exterior_directions,
-        )
 
     def __call__(self, temperature: Floats, boundary_values: bool = True) -> Floats:
         """(cells, 3), ghosts included. Without `boundary_values` the map is linear. All ranks."""
+        domain = self._fields.domain
         if self._weighed != self._fields.steps_begun:
-            self._weighed, dimension = self._fields.steps_begun, self._fields.domain.dimension
-            _moments(*self._mesh, self._conductivity, self._fields.facets, self.stencil)
-            invert_moments(self.stencil.inverse[: self._geometry.owned], dimension)
-        data = self._conductivity, self._fields.facets, float(boundary_values)
-        _gradients(*self._mesh, *data, self.stencil, temperature, self.values)
-        if self._fields.domain.comm.size > 1:
+            self._weighed = self._fields.steps_begun
+            self._moments()
+            invert_moments(self.stencil.inverse[: domain.geometry.owned], domain.dimension)
+        self._gradients(temperature, float(boundary_values))
+        if domain.comm.size > 1:
             self._vector.scatter_forward()
         return self.values
 
@@ -90,27 +88,30 @@ def _add_moment(
     normal = row(directions.normal, f)
     arm = add(add(ZERO, s, row(directions.offset, f)), d / np.sqrt(dot(normal, normal)), normal)
     for i in range(3):
-        for j in range(3):
-            moments[cell, i, j] += normal[i] * arm[j]
+        along = directions.normal[f, i]
+        moments[cell, i, 0] += along * arm[0]
+        moments[cell, i, 1] += along * arm[1]
+        moments[cell, i, 2] += along * arm[2]
 
 
 @compiled
 def invert_moments(moments: Floats, dimension: int) -> None:
     """Invert each 3 × 3 matrix in place, acting only on the first `dimension` components."""
-    for cell in range(len(moments)):
-        m = moments[cell]
+    m = moments
+    for cell in range(len(m)):
         # The trace is `dimension` times the cell's size, wherever on its facets the points lie.
-        size = (m[0, 0] + m[1, 1] + m[2, 2]) / dimension
+        size = (m[cell, 0, 0] + m[cell, 1, 1] + m[cell, 2, 2]) / dimension
         for i in range(dimension, 3):
-            m[i, i] = size
-        a, b, c = row(m, 0), row(m, 1), row(m, 2)
-        columns = cross(b, c), cross(c, a), cross(a, b)
-        determinant = dot(a, columns[0])
+            m[cell, i, i] = size
+        a = m[cell, 0, 0], m[cell, 0, 1], m[cell, 0, 2]
+        b = m[cell, 1, 0], m[cell, 1, 1], m[cell, 1, 2]
+        c = m[cell, 2, 0], m[cell, 2, 1], m[cell, 2, 2]
+        determinant = dot(a, cross(b, c))
         # Points that fail to surround the centre give no gradient: fall back to two-point fluxes.
-        scale = 1 / determinant if determinant > 1e-4 * size**3 else 0.0
-        for i in range(3):
-            for j in range(3):
-                m[i, j] = scale * columns[j][i]
+        scale = 1 / determinant if determinant > 1e-4 * size * size * size else 0.0
+        m[cell, 0, 0], m[cell, 1, 0], m[cell, 2, 0] = add(ZERO, scale, cross(b, c))
+        m[cell, 0, 1], m[cell, 1, 1], m[cell, 2, 1] = add(ZERO, scale, cross(c, a))
+        m[cell, 0, 2], m[cell, 1, 2], m[cell, 2, 2] = add(ZERO, scale, cross(a, b))
 
 
 @compiled
@@ -121,10 +122,10 @@ def _gradients(
     outer: Directions,
     k: Floats,
     facets: Facets,
-    boundary_values: float,
     stencil: Stencil,
-    u: Floats,
     g: Floats,
+    u: Floats,
+    boundary_values: float,
 ) -> None:
     g[:] = 0
     for f in range(interior.area.size):

@@ -22,12 +22,13 @@ class Entries(NamedTuple):
 def two_point_matrix(index_map: Any, pairs: Indices) -> tuple[Any, Entries]:
     """The matrix that couples the cells in `pairs`, which are numbered as in `index_map`."""
     owned, comm = index_map.size_local, index_map.comm
+    pairs = pairs.view(np.int32)
     inside = pairs[:, 1] < owned
     start = np.zeros(owned + 1, PETSc.IntType)
     np.cumsum(1 + np.bincount(pairs[inside].ravel(), minlength=owned), out=start[1:])
     columns = np.empty(start[-1], PETSc.IntType)
     values = np.zeros(columns.size + np.count_nonzero(~inside) + 1)
-    entries = Entries(values, np.empty(owned, np.int32), np.empty(pairs.shape, np.int32))
+    entries = Entries(values, np.empty(owned, np.uint32), np.empty(pairs.shape, np.uint32))
     _lay_out(pairs, start, columns, entries)
     storage: Any = (start, columns, values[: columns.size])
 

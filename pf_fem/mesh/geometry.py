@@ -24,7 +24,7 @@ class Interior(NamedTuple):
     """Facets between cells K and L, of which this rank owns at least K."""
 
     cells: Indices
-    """(facets, 2)."""
+    """(facets, 2). Unsigned, which spares compiled loops a test for negative indices."""
     area: Floats
     distance: Floats
     """(facets, 2): from each cell's centre to the facet, along the normal."""
@@ -89,7 +89,8 @@ class Geometry:
         """Made on demand: rectangular grids run without them."""
         count = self.interior.area.size
         directions = Directions(np.empty((count, 3)), np.empty((count, 3)))
-        _directions(self.shapes, self.centre, self.interior.cells, self.interior_side, *directions)
+        pairs = self.interior.cells.view(np.int32)
+        _directions(self.shapes, self.centre, pairs, self.interior_side, *directions)
         return directions
 
     def sides_of(self, cells: Indices) -> tuple[Indices, Floats]:
@@ -125,7 +126,7 @@ def measure(mesh: Any, axisymmetric: bool) -> Geometry:
     )
     cell, side = (i.astype(np.int32) for i in np.nonzero(neighbour > np.arange(owned)[:, None]))
     pairs = np.column_stack((cell, neighbour[cell, side]))
-    interior = Interior(pairs, np.empty(cell.size), np.empty((cell.size, 2)))
+    interior = Interior(pairs.view(np.uint32), np.empty(cell.size), np.empty((cell.size, 2)))
     unused = np.empty((0, 3))
     tilt = _facets(shapes, centre, pairs, side, axisymmetric, *interior[1:], unused)
 

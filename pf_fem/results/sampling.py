@@ -9,7 +9,7 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from pf_fem.compiled import compiled
+from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.fields import Facets
 from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.geometry import ZERO, add, dot, is_simplex, row
@@ -36,7 +36,7 @@ class Stencils(NamedTuple):
     far: Floats
     """The normal distances of the two centres."""
     slide: Floats
-    """From the foot of the cell's centre to the centre of the side."""
+    """(points × sides, 3): from the foot of the cell's centre to the centre of the side."""
     slip: Floats
     """From there to the foot of the neighbour's centre."""
 
@@ -45,17 +45,18 @@ class Sampler:
     """Evaluates a fixed set of located points."""
 
     def __init__(self, model: Model, points: Floats, located: Located) -> None:
-        self._model, self._stencils = model, _stencils(model.domain, points, located)
-        self._values = np.zeros((2, len(points)))
-        self._gradient = np.zeros((0, 3))
+        self._model, self._values = model, np.zeros((2, len(points)))
+        gradient = model.gradient.values if model.gradient else np.zeros((0, 3))
+        state = model.fields.cells, model.fields.facets, gradient
+        self._sample = bind(_sample, _stencils(model.domain, points, located), *state, self._values)
 
     def __call__(self) -> Floats:
         """Rows of temperatures and liquid fractions, overwritten by the next call. All ranks."""
         model = self._model
         if self._values.size:
-            cells = model.fields.cells
-            gradient = model.gradient(cells.temperature) if model.gradient else self._gradient
-            _sample(self._stencils, cells, model.fields.facets, gradient, self._values)
+            if model.gradient:
+                model.gradient(model.fields.cells.temperature)
+            self._sample()
             reduce(model.domain.comm, self._values)
         return self._values
 
@@ -90,6 +91,7 @@ def _stencils(domain: Domain, points: Floats, located: Located) -> Stencils:
     )
     near, span = (np.einsum("psx,psx->ps", arm, normal) for arm in (middle, across))
     slide, slip = middle - near[..., None] * normal, across - span[..., None] * normal
+    slide, slip = slide.reshape(-1, 3), slip.reshape(-1, 3)
     arrays = remainder, weight, behind, 1.0 * (gap < SLACK), near, span - near, slide, slip
     return Stencils._make(map(np.ascontiguousarray, (located.point, cell, *arrays)))
 
@@ -97,18 +99,18 @@ def _stencils(domain: Domain, points: Floats, located: Located) -> Stencils:
 @compiled
 def _sample(at: Stencils, cells: Cells, facets: Facets, g: Floats, values: Floats) -> None:
     u, k, liquid = cells.temperature, cells.conductivity, cells.liquid_fraction
-    values[:] = 0
+    values[:], sides = 0, at.weight.shape[1]
     for p in range(at.point.size):
         cell = at.cell[p]
         own_g = row(g, cell) if g.size else ZERO
         value, share = u[cell] + dot(own_g, row(at.remainder, p)), liquid[cell]
         held, held_value = 0.0, 0.0
-        for side in range(at.weight.shape[1]):
+        for side in range(sides):
             weight, other = at.weight[p, side], at.behind[p, side]
             if weight == 0:
                 continue
             ρ = at.near[p, side] / k[cell]
-            slide, slip = row(at.slide[p], side), row(at.slip[p], side)
+            slide, slip = row(at.slide, p * sides + side), row(at.slip, p * sides + side)
             if other >= 0:
                 s = ρ / (ρ + at.far[p, side] / k[other])
                 on_side = (1 - s) * u[cell] + s * u[other]

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.compiled import compiled
+from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.assembly import Balance
-from pf_fem.parallel import Comm, reduce
+from pf_fem.discretisation.fields import Fields
+from pf_fem.parallel import reduce
 from pf_fem.physics.cells import Cells
 from pf_fem.typing import Floats
 
@@ -32,16 +33,24 @@ class Imbalance(NamedTuple):
     """The worst cell on this rank."""
 
 
-def imbalance(
-    comm: Comm, cells: Cells, balance: Balance, terms: tuple[Floats, Floats, Floats], step: float
-) -> Imbalance:
-    """`terms` are the volume, previous enthalpy and source of the owned cells. All ranks."""
-    cell, worst, *sums = _measure(cells, balance, *terms, step)
-    if comm.size > 1:
-        worst = reduce(comm, np.array([worst]), MPI.MAX)[0]
-        sums = reduce(comm, np.array(sums)).tolist()
-    net, noise, exchanged, moved = sums
-    return Imbalance(worst, max(abs(net) - noise, 0.0), exchanged, moved, cell)
+class Gauge:
+    """Measures the residual in `balance`, given the owned cells' `volume`."""
+
+    def __init__(self, fields: Fields, balance: Balance, volume: Floats) -> None:
+        terms = volume, fields.previous_enthalpy.x.array, fields.source.x.array
+        self._measure, self._comm = (
+            bind(_measure, fields.cells, balance, *terms),
+            fields.domain.comm,
+        )
+
+    def __call__(self, step: float) -> Imbalance:
+        """For a step of so many seconds. All ranks."""
+        cell, worst, *sums = self._measure(step)
+        if self._comm.size > 1:
+            worst = reduce(self._comm, np.array([worst]), MPI.MAX).item()
+            sums = reduce(self._comm, np.array(sums)).tolist()
+        net, noise, exchanged, moved = sums
+        return Imbalance(worst, max(abs(net) - noise, 0.0), exchanged, moved, int(cell))
 
 
 @compiled

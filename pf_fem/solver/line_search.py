@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_fem.compiled import compiled
+from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.assembly import Balance
 from pf_fem.parallel import Comm, reduce
 from pf_fem.physics.cells import Cells, settle, update
+from pf_fem.solver.convergence import ROUND_OFF
 from pf_fem.typing import Floats
 
 ENOUGH = 0.1
@@ -37,14 +38,12 @@ class LineSearch:
     """Shortens and bends a Newton step. PETSc's step is `y` = −δ, and is changed in place."""
 
     def __init__(self, cells: Cells, volume: Floats, balance: Balance, comm: Comm) -> None:
-        self._origin = Origin(*np.zeros((3, volume.size)))
-        self._cells, self._volume, self._balance, self._comm = cells, volume, balance, comm
+        state = cells, Origin(*np.zeros((3, volume.size))), volume, balance
+        self._try, self._sweep, self._comm = bind(_try, *state), bind(_sweep, *state), comm
 
     def __call__(self, y: Floats, step: float, tolerance: float) -> None:
-        state = self._cells, self._origin, self._volume, self._balance, y, step
-
         def slopes(length: float, first: bool) -> tuple[float, float]:
-            sums = _try(*state, length, first)
+            sums = self._try(y, step, length, first)
             return tuple(reduce(self._comm, np.array(sums))) if self._comm.size > 1 else sums
 
         length = 1.0
@@ -54,9 +53,8 @@ class LineSearch:
             for trial in range(MOST_TRIALS):
                 # A steep curve makes the slope a staircase, on which the secant alone crawls.
                 secant = at_low / (at_low - at_high)
-                length = low + (high - low) * (
-                    min(max(secant, 0.1), 0.9) if trial % 2 == 0 else 0.5
-                )
+                share = 0.5 if trial % 2 else min(max(secant, 0.1), 0.9)
+                length = low + share * (high - low)
                 slope = slopes(length, False)[1]
                 if abs(slope) <= -ENOUGH * start:
                     break
@@ -64,7 +62,7 @@ class LineSearch:
                     low, at_low = length, slope
                 else:
                     high, at_high = length, slope
-        _sweep(*state, length, tolerance)
+        self._sweep(y, step, length, tolerance)
 
 
 @compiled
@@ -94,7 +92,9 @@ def _try(
 def _bend(cells: Cells, origin: Origin, i: int) -> float:
     """How far the cell's enthalpy has left its tangent (J/m³)."""
     tangent = origin.capacity[i] * (cells.temperature[i] - origin.temperature[i])
-    return cells.enthalpy[i] - origin.enthalpy[i] - tangent
+    bend = cells.enthalpy[i] - origin.enthalpy[i] - tangent
+    # Round-off alone would send the search after a minimum that is not there.
+    return bend if abs(bend) > ROUND_OFF * abs(cells.enthalpy[i]) else 0.0
 
 
 @compiled

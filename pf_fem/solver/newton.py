@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 from petsc4py import PETSc
 
 from pf_fem.case.controls import Solver
-from pf_fem.compiled import compiled
+from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.assembly import Assembly, Balance
 from pf_fem.discretisation.fields import Fields
 from pf_fem.errors import InputError
 from pf_fem.physics.cells import Cells, follow
 from pf_fem.solver import linear
-from pf_fem.solver.convergence import NET_SHARE, Imbalance, imbalance, is_cycling
+from pf_fem.solver.convergence import NET_SHARE, Gauge, Imbalance, is_cycling
 from pf_fem.solver.line_search import LineSearch
 from pf_fem.typing import Floats
 
 Reason = PETSc.SNES.ConvergedReason
-FORCING = 1e-2
+FORCING = 1e-3
 """The most that one linear solve is asked to gain: the next Jacobian will differ anyway."""
 
 
@@ -47,10 +47,13 @@ class NewtonSolver:
         self._cells = fields.cells
         if settings.method == "double":
             self._cells = self._cells._replace(conductivity=self._cells.conductivity.copy())
-        self._volume = domain.geometry.volume[: self._owned]
-        self._terms = self._volume, fields.previous_enthalpy.x.array, fields.source.x.array
-        self._k_slope = fields.conductivity_slope.x.array
-        self._search = LineSearch(self._cells, self._volume, assembly.balance, self._comm)
+        volume, balance = domain.geometry.volume[: self._owned], assembly.balance
+        self._follow = bind(follow, self._cells)
+        self._temper = bind(
+            _temper, self._cells, balance, volume, fields.conductivity_slope.x.array
+        )
+        self._search = LineSearch(self._cells, volume, balance, self._comm)
+        self._gauge = Gauge(fields, balance, volume)
         self._step, self._heat, self._fresh, self._distance = 1.0, (0.0, 0.0), True, math.inf
         self._imbalance = Imbalance(math.inf, math.inf, 0.0, 0.0, 0)
         self._history: list[tuple[float, float]] = []
@@ -80,7 +83,7 @@ class NewtonSolver:
 
         The Fields are left at the last iterate, converged or not. All ranks.
         """
-        self._step, self._heat, self._fresh, self._history = step, heat, True, []
+        self._step, self._heat, self._fresh, self._history = float(step), heat, True, []
         self._assembly.begin(step)
         self._solution.setArray(guess)
         with self._blaming_options():
@@ -107,11 +110,11 @@ class NewtonSolver:
 
     def _residual(self, snes: Any, x: Any, residual: Any) -> None:
         cells, owned = self._cells, self._owned
-        follow(cells, x.array_r, self._step, 0, self._fresh)
+        self._follow(x.array_r, self._step, 0, self._fresh)
         self._fresh = False
         if self._comm.size > 1:
             self._fields.temperature.x.scatter_forward()
-            follow(cells, cells.temperature[owned:], self._step, owned, True)
+            self._follow(cells.temperature[owned:], self._step, owned, True)
         self._evaluate()
         if cells is not self._fields.cells and self._distance <= 1:
             self._fields.cells.conductivity[:] = cells.conductivity
@@ -121,15 +124,13 @@ class NewtonSolver:
     def _evaluate(self) -> None:
         """Assemble the residual, and measure it as a multiple of what is allowed."""
         self._assembly.residual()
-        self._imbalance = worst, net, exchanged, moved, _ = imbalance(
-            self._comm, self._cells, self._assembly.balance, self._terms, self._step
-        )
+        self._imbalance = worst, net, exchanged, moved, _ = self._gauge(self._step)
         allowed = NET_SHARE * (self._heat[0] + exchanged or self._heat[1] + moved)
         self._distance = max(worst / self._settings.tolerance, net / allowed if allowed else 0.0)
 
     def _jacobian(self, snes: Any, x: Any, *matrices: Any) -> None:
         if self._settings.method == "newton":
-            _temper(self._cells, self._assembly.balance, self._volume, self._step, self._k_slope)
+            self._temper(self._step)
             if self._comm.size > 1:
                 self._fields.conductivity_slope.x.scatter_forward()
         self._assembly.jacobian()
@@ -156,6 +157,8 @@ class NewtonSolver:
         try:
             yield
         except PETSc.Error as error:
+            if error.__cause__:  # Raised in a callback, as Ctrl-C is.
+                raise error.__cause__ from None
             if not self.options.given:
                 raise
             cause = str(error).strip().splitlines()[-1].partition("] ")[2]
@@ -170,7 +173,7 @@ def _weakly(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @compiled
-def _temper(cells: Cells, balance: Balance, volume: Floats, step: float, k_slope: Floats) -> None:
+def _temper(cells: Cells, balance: Balance, volume: Floats, k_slope: Floats, step: float) -> None:
     """Hand dk/du to the Jacobian, but only so much that each diagonal entry keeps half its size.
 
     A freezing cell conducts better as it cools, and the whole of that feedback can turn a Newton
@@ -179,6 +182,5 @@ def _temper(cells: Cells, balance: Balance, volume: Floats, step: float, k_slope
     for i in range(volume.size):
         diagonal = volume[i] * cells.capacity[i] / step + balance.conductance[i]
         loss = -balance.sensitivity[i] * cells.conductivity_slope[i]
-        k_slope[i] = cells.conductivity_slope[i] * (
-            diagonal / (2 * loss) if 2 * loss > diagonal else 1
-        )
+        kept = diagonal / (2 * loss) if 2 * loss > diagonal else 1.0
+        k_slope[i] = kept * cells.conductivity_slope[i]

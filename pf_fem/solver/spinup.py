@@ -1,5 +1,6 @@
 """Starting states that need no guess: the steady state, and the periodic one."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -97,7 +98,7 @@ class SpinningUp:
         stepper, settings, record = self._stepper, self._settings, self.record
         cells, facets = stepper.model.fields.cells, stepper.model.fields.facets
         exterior = stepper.model.domain.geometry.exterior
-        begun = stepper.save()
+        begun = copy.deepcopy(stepper.save())
         start = cells.enthalpy.copy()
         mean, conductivity, conductance = (
             np.zeros_like(a) for a in (start, start, facets.resistance)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.compiled import compiled
+from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.overshoot import overshoot
 from pf_fem.errors import InputError, RunError
 from pf_fem.model import Model
@@ -58,6 +58,12 @@ class Stepper:
         self.past = Past(*np.zeros((5, self._cells.material.size)))
         self.time, self.effort, self.energy = 0.0, Effort(), EnergyAccount()
         self.control = self._control()
+        residual, inflow = self.assembly.balance.residual, self.assembly.balance.inflow
+        self._remember = bind(
+            _remember, self._cells, self.past, self._volume, residual, self._budget
+        )
+        boundaries = inflow, model.drivers.boundary, len(model.drivers.names)
+        self._tally = bind(tally, *boundaries, self._volume, self._source, self.past.enthalpy_rate)
 
     def _control(self) -> FixedSteps | AutomaticSteps:
         time, domain = self.model.case.time, self.model.domain
@@ -136,18 +142,14 @@ class Stepper:
         return self._comm.allreduce(worst, MPI.MAX)
 
     def _accept(self, attempt: Attempt, step: float) -> None:
-        balance, drivers, energy = self.assembly.balance, self.model.drivers, self.energy
+        energy = self.energy
         if (geometry := self.model.domain.geometry).skew:
             mesh = geometry.interior, geometry.exterior, self.model.fields.facets
             before = self.past.temperature, self.past.enthalpy
             worst = overshoot(*mesh, self._cells, *before, self._source[: self._owned])
             self.effort.overshoot = max(self.effort.overshoot, self._comm.allreduce(worst, MPI.MAX))
-        _remember(self._cells, self.past, self._volume, balance.residual, step, self._budget)
-        power = tally(
-            balance.inflow, drivers.boundary, len(drivers.names), self._volume, self._source,
-            self.past.enthalpy_rate,
-        )  # fmt: skip
-        *boundaries, sources, stored = reduce(self._comm, power).tolist()
+        self._remember(step)
+        *boundaries, sources, stored = reduce(self._comm, self._tally()).tolist()
         for number, inflow in enumerate(boundaries):
             energy.boundaries[number] += step * inflow
         energy.sources += step * sources
@@ -199,7 +201,7 @@ class Stepper:
 
 @compiled
 def _remember(
-    cells: Cells, past: Past, volume: Floats, residual: Floats, step: float, budget: Floats
+    cells: Cells, past: Past, volume: Floats, residual: Floats, budget: Floats, step: float
 ) -> None:
     """Accept the step. The next starts from the heat that the fluxes left in each cell.
 
