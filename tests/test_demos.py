@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from helpers import ROOT, command
 from matplotlib.image import imread
 
 import pf_fem as pf
-from helpers import ROOT, command
 
 DEMOS = ROOT / "demos"
 
@@ -22,7 +22,8 @@ def run(demo, folder, *settings, ranks=2):
 
 def run_and_draw(demo, folder, picture, *settings):
     result = run(demo, folder, *settings)
-    assert result.summary["overshoot"] < 0.1
+    if demo != "column":  # It has no skew correction to overshoot.
+        assert result.summary["overshoot"] < 0.1
     assert result.summary["cut_steps"] == 0
     command(folder, program=[DEMOS / demo / "picture.py"])
     colour = imread(folder / picture)[..., :3]
@@ -48,6 +49,7 @@ def test_thermosyphons_only_remove_heat_and_leave_colder_ground(tmp_path):
     cooled = run_and_draw("building", tmp_path / "with", "thaw.png", winter)
     off = "boundaries.evaporators.thermosyphon.conductance=0"
     plain = run("building", tmp_path / "without", winter, off)
+    assert plain.summary["overshoot"] < 0.1
     heat = cooled.history["boundary_heat:evaporators"].diff()[1:]
     summer = cooled.probes["date"].dt.month[1:].isin([6, 7])
     assert (heat <= 0).all()

@@ -6,8 +6,9 @@ import subprocess
 import sys
 import sysconfig
 
-import pf_fem as pf
 from helpers import ROOT
+
+import pf_fem as pf
 
 PROGRAMS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
 
