@@ -36,7 +36,7 @@ _HOMES = {
 _NEED_DOLFINX = ("checking", "running", "simulation")
 _SUBMODULES = ("diagnostics", "verification")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = [*_HOME_OF, *_SUBMODULES]  # noqa: PLE0604
+__all__ = [*_HOME_OF, *_SUBMODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pf_fem.case.case import Case
 from pf_fem.case.toml import plain
-from pf_fem.errors import InputError
+from pf_fem.errors import InputError, RunError
 from pf_fem.mesh.build import build_domain
 from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.quality import describe_quality
@@ -49,16 +49,23 @@ def check(case: Case, picture: str | os.PathLike[str] | None = None) -> str:
     if picture:
         from pf_fem.pictures.fields import draw_materials
 
-        draw_materials(model, Path(picture))
-        lines.append(f"Picture of the mesh: {picture}")
+        try:
+            draw_materials(model, Path(picture))
+        except RunError as error:
+            lines.append(f"No picture of the mesh: {error}")
+        else:
+            lines.append(f"Picture of the mesh: {picture}")
     return "\n".join(lines)
 
 
 def _describe_mesh(domain: Domain) -> Iterator[str]:
     geometry, cell = domain.geometry, domain.mesh.topology.cell_name()
     symmetry = ", axisymmetric" if domain.axisymmetric else ""
-    yield f"Mesh: {domain.cell_count:,} cells ({cell}) in {domain.dimension}D{symmetry}, {domain.describe_extent()}"
-    quality = describe_quality(geometry.shapes.points, geometry.shapes.vertices, cell)
+    size = f"{domain.cell_count:,} cells ({cell}) in {domain.dimension}D{symmetry}"
+    yield f"Mesh: {size}, {domain.describe_extent()}"
+    quality = describe_quality(
+        geometry.shapes.points, geometry.shapes.vertices.astype(np.int64), cell
+    )
     yield from (f"  {line}" for line in (*str(quality).splitlines(), *domain.notes))
     if domain.regions:
         yield "Regions"
@@ -73,7 +80,8 @@ def _describe_mesh(domain: Domain) -> Iterator[str]:
             yield f"  {name}: lies between cells, so it cannot take a condition"
         else:
             if facets.any():
-                yield f"  {name}: {facets.sum():,} facets, area {geometry.exterior.area[facets].sum():.6g}"
+                area = geometry.exterior.area[facets].sum()
+                yield f"  {name}: {facets.sum():,} facets, area {area:.6g}"
 
 
 def _describe_case(model: Model) -> Iterator[str]:
@@ -94,7 +102,8 @@ def _describe_case(model: Model) -> Iterator[str]:
     yield f"  insulated: {np.count_nonzero(model.drivers.boundary < 0):,} facets"
     time = case.time
     steps = "automatic steps" if time.step == "auto" else f"steps of {format_duration(time.step)}"
-    yield f"Time: {format_duration(time.duration)}{f' from {time.start}' if time.start else ''} in {steps}"
+    start = f" from {time.start}" if time.start else ""
+    yield f"Time: {format_duration(time.duration)}{start} in {steps}"
 
 
 def _brief(value: object) -> str:

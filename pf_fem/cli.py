@@ -1,5 +1,7 @@
 """The command line: arguments in, library calls out."""
 
+import atexit
+import gc
 import sys
 import traceback
 import warnings
@@ -123,6 +125,9 @@ def _read(case: Path, settings: list[str]) -> Any:
 def main() -> None:
     """Run a command. Our errors are raised on all ranks together, and rank 0 tells of them."""
     environment.use_one_thread()
+    # The imports make a million objects and no garbage; collecting them, here and at exit, is slow.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     plain_format = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *rest, **keys: (
         f"Warning: {message}\n"

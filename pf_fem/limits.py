@@ -1,6 +1,7 @@
 """Limits on the size of the input. Each lies far above real use, and is checked before any work."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 CASE_FILE_BYTES = 10_000_000
@@ -15,9 +16,7 @@ BYTES_PER_CELL = 1000
 def most_cells(machines: int = 1) -> int:
     """How many cells fit in the memory of this many machines like this one."""
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
+    with suppress(OSError, ValueError):
         # A container or a batch job may be granted less than the machine has.
         memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        pass
     return machines * memory // BYTES_PER_CELL

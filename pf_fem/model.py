@@ -20,6 +20,7 @@ from pf_fem.mesh.domain import Domain
 from pf_fem.parallel import Comm, from_root, reduce, together
 from pf_fem.physics.thermal import pack
 from pf_fem.typing import Floats, Indices
+from pf_fem.units import format_duration
 
 
 @contextmanager
@@ -83,13 +84,12 @@ class Model:
         return temperature, liquid_fraction
 
     def _bind(self, table: str, places: Places) -> dict[str, Forcing]:
-        return {
-            key: Forcing(
-                self.series.get(f"{table}.{key}", value), quantity, places, f"{table}.{key}"
-            )
-            for owner, key, value, quantity in values_in(self.case)
-            if owner == table
-        }
+        bound = {}
+        for owner, key, value, quantity in values_in(self.case):
+            if owner == table:
+                source = self.series[f"{table}.{key}"] if isinstance(value, Series) else value
+                bound[key] = Forcing(source, quantity, places, f"{table}.{key}")
+        return bound
 
 
 def _read_series(case: Case) -> dict[str, Samples]:
@@ -97,10 +97,21 @@ def _read_series(case: Case) -> dict[str, Samples]:
     needed = max(case.time.duration, case.spinup.period if case.spinup else 0.0)
     for table, key, value, quantity in values_in(case):
         if isinstance(value, Series):
+            end = 0.0 if table == "initial" else needed
             with blame(case, f"{table}.{key}"):
                 samples = series[f"{table}.{key}"] = value.load(quantity.kind, case.time.start)
-                samples.require(0.0, 0.0 if table == "initial" else needed)
+                samples.require(0.0, end)
+                times = telling_times(samples, end)
+                used = samples.at(times)
+                for bad in np.flatnonzero((used < quantity.least) | (used > quantity.most))[:1]:
+                    found = f"{used[bad]:g} at t = {format_duration(times[bad])}"
+                    raise InputError(f"is {found}, but must be {quantity}. Mend it.", value.file)
     return series
+
+
+def telling_times(samples: Samples, end: float) -> Floats:
+    """The times whose values fix a series from 0 to `end` (s), however often it repeats."""
+    return np.r_[0.0, samples.sample_times(0.0, min(end, samples.period or end)), end]
 
 
 def _assign_materials(case: Case, domain: Domain) -> Indices:

@@ -1,4 +1,4 @@
-"""What a run says while it goes: a bar on a terminal, plain lines in a log, and a closing summary."""
+"""What a run says: a bar on a terminal, plain lines in a log, and a closing summary."""
 
 import os
 import sys
@@ -19,7 +19,8 @@ class Progress:
     """Silent unless `enabled`, which it is on rank 0 alone."""
 
     def __init__(self, enabled: bool) -> None:
-        self._enabled, self._bar = enabled, None
+        self._enabled = enabled
+        self._bar: Any = None
         self._duration, self._tenth, self._shown = 1.0, 0, monotonic()
 
     def _say(self, text: str) -> None:
@@ -83,10 +84,10 @@ class Progress:
     def conclude(self, summary: dict[str, Any], folder: Path) -> None:
         """The run has finished."""
         self.close()
-        iterations, seconds = summary["iterations"], summary["seconds"]
+        seconds = summary["seconds"]
         lines = {
             "Steps": f"{summary['steps']:,}, {summary['cut_steps']} cut",
-            "Iterations": f"{iterations['mean']:.2f} a step ({iterations['min']} to {iterations['max']})",
+            "Iterations": "{mean:.2f} a step ({min} to {max})".format(**summary["iterations"]),
             "Energy error": f"{summary['energy_error']:.1e} of the heat exchanged",
         }
         if spinup := summary.get("spinup"):

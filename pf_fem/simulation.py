@@ -180,7 +180,8 @@ class Simulation:
         if self._spinup.finished and not record.converged:
             still = f": the mean still changed by {record.change:.2g} K" if record.change else ""
             self._warn(
-                f"the spin-up did not converge in {record.cycles} cycles{still}. Raise spinup.max_cycles."
+                f"the spin-up did not converge in {record.cycles} cycles{still}. "
+                "Raise spinup.max_cycles."
             )
 
     def _warn(self, doubt: str) -> None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT, command
 from matplotlib.image import imread
 
 import pf_fem as pf
+from helpers import ROOT, command
 
 DEMOS = ROOT / "demos"
 

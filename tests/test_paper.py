@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, command
 from matplotlib.image import imread
 
 import pf_fem as pf
+from helpers import ROOT, command
 from pf_fem.verification import paper
 
 

@@ -4,9 +4,9 @@ import shutil
 import tomllib
 
 import pytest
-from helpers import ROOT, command
 
 import pf_fem as pf
+from helpers import ROOT, command
 from pf_fem.templates import TEMPLATES
 
 

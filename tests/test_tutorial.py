@@ -6,9 +6,8 @@ import subprocess
 import sys
 import sysconfig
 
-from helpers import ROOT
-
 import pf_fem as pf
+from helpers import ROOT
 
 PROGRAMS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
 

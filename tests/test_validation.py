@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DAY, ROOT, SOIL, command, write_case
 
 import pf_fem as pf
+from helpers import DAY, ROOT, SOIL, command, write_case
 
 PAGE = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
 GRADING = {"depth": 33.0, "top_cell": 0.04, "growth": 1.3}

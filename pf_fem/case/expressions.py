@@ -30,7 +30,10 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], float, float]] = {
     "min": (lambda *terms: reduce(np.minimum, terms), 2, math.inf),
     "max": (lambda *terms: reduce(np.maximum, terms), 2, math.inf),
     "erf": (_erf, 1, 1),
-    **{name: (getattr(np, name), 1, 1) for name in "abs exp log sqrt sin cos tanh".split()},
+    **{
+        name: (getattr(np, name), 1, 1)
+        for name in ["abs", "exp", "log", "sqrt", "sin", "cos", "tanh"]
+    },
 }
 
 

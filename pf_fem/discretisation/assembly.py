@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from pf_fem.typing import Floats
 
 
@@ -16,6 +18,11 @@ class Balance(NamedTuple):
     """m K: their derivative by its own conductivity."""
     inflow: Floats
     """W into the ground through each exterior facet."""
+
+    @classmethod
+    def allocate(cls, cells: int, facets: int) -> "Balance":
+        """For so many cells, ghosts included, and exterior facets."""
+        return cls(np.zeros(cells), np.zeros(cells), np.zeros(cells), np.zeros(facets))
 
 
 class Assembly(Protocol):

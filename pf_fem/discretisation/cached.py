@@ -51,7 +51,7 @@ class CachedAssembly:
         interior, exterior = geometry.interior, geometry.exterior
         cells, inner, outer = geometry.volume.size, interior.area.size, exterior.area.size
         self.matrix, entries = two_point_matrix(index_map, interior.cells)
-        self.balance = Balance(*np.zeros((3, cells)), np.zeros(outer))
+        self.balance = Balance.allocate(cells, outer)
         self._gradient, self._temperature, self._step = gradient, fields.cells.temperature, 1.0
 
         links = Links(np.zeros(inner), np.zeros((inner, 2)), np.zeros(outer))

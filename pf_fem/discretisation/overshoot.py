@@ -19,7 +19,7 @@ def overshoot(
     w_old: Floats,
     source: Floats,
 ) -> float:
-    """The furthest (K) that a step has taken a cell beyond its past, its neighbours and its outside.
+    """The furthest (K) that a step took a cell beyond its past, its neighbours and its outside.
 
     Two-point fluxes never do that. A cell that a source or a given flux drives that way does not
     count, nor does one that warms by freezing or cools by thawing. `source` has the owned cells.

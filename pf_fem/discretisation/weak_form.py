@@ -116,7 +116,7 @@ class FormAssembly:
         }
         self.matrix = petsc.create_matrix(self._compiled["jacobian"])
         self._scratch = petsc.create_matrix(self._compiled["jacobian"])
-        self.balance = Balance(*np.zeros((3, geometry.volume.size)), np.zeros(facets.size))
+        self.balance = Balance.allocate(geometry.volume.size, facets.size)
 
     def begin(self, step: float) -> None:
         self._form.step.value = step

@@ -174,6 +174,6 @@ def _tagged(
         marks.array[tags.find(number)] = 1
         marks.scatter_reverse(la.InsertMode.add)
         marks.scatter_forward()
-        aliases = [name for name, tag in names.items() if tag == number]
+        aliases: list[str | None] = [name for name, tag in names.items() if tag == number]
         parts += [(name, number, marks.array > 0) for name in aliases or [None]]
     return parts

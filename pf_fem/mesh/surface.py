@@ -58,7 +58,7 @@ def _sort_into_bins(triangles: Floats) -> tuple[Floats, Floats, Indices, Indices
     low, high = triangles[:, :, :2].min(axis=1), triangles[:, :, :2].max(axis=1)
     margin = 1e-8 * (high - low)
     spread = np.ptp(low, axis=0) > 0
-    levels = np.linspace(0, 1, int(len(triangles) ** (1 / max(spread.sum(), 1)) / 2) + 2)[1:-1]
+    levels = np.linspace(0, 1, int(len(triangles) ** (1 / max(int(spread.sum()), 1)) / 2) + 2)[1:-1]
     x_lines, y_lines = (np.unique(np.quantile((low + high)[:, i] / 2, levels)) for i in (0, 1))
     first, last = (
         np.column_stack((x_lines.searchsorted(ends[:, 0]), y_lines.searchsorted(ends[:, 1])))

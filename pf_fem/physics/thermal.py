@@ -80,7 +80,7 @@ class ConductivityTable(Table):
 def _conductivity_form(given: object) -> int:
     if isinstance(given, dict):
         return 1 if given.keys() & {"temperature", "value"} else 0
-    return {Conductivity: 0, ConductivityTable: 1}.get(type(given), 2)
+    return 0 if isinstance(given, Conductivity) else 1 if isinstance(given, Table) else 2
 
 
 class ThermalProperties(Table):
@@ -110,8 +110,10 @@ class ThermalProperties(Table):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        pairs = [p for p in (self.heat_capacity, self.conductivity) if hasattr(p, "frozen")]
-        changes = any(pair.frozen != pair.thawed for pair in pairs)
+        changes = any(
+            isinstance(pair, HeatCapacity | Conductivity) and pair.frozen != pair.thawed
+            for pair in (self.heat_capacity, self.conductivity)
+        )
         if self.freezing_curve is None and (self.water_content > 0 or changes):
             raise InputError(
                 "is missing. A material that holds water, or changes on freezing, needs one, such "

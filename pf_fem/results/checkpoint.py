@@ -101,7 +101,7 @@ def _offsets(header_length: int, arrays: list[dict[str, Any]]) -> dict[str, int]
 
 def read_checkpoint(folder: Path, comm: Comm) -> Checkpoint | None:
     """The newest sound checkpoint in a result folder; None if it has none at all. All ranks."""
-    skipped = []
+    skipped: list[str] = []
     for path in from_root(comm, lambda: _existing(folder)):
         try:
             return Checkpoint(path, *_read(path, comm), skipped)

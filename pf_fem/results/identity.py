@@ -9,7 +9,7 @@ import numpy as np
 from pf_fem.case.series import Samples
 from pf_fem.case.toml import plain
 from pf_fem.errors import InputError
-from pf_fem.model import Model
+from pf_fem.model import Model, telling_times
 from pf_fem.results.checkpoint import checksum
 
 FIXED = ("materials", "boundaries", "initial", "spinup")
@@ -22,13 +22,8 @@ def mesh_identity(model: Model) -> dict[str, Any]:
     shapes, owned = domain.geometry.shapes, domain.geometry.owned
     # Single precision hides the last bits, in which two machines may differ.
     local = (shapes.points[:, : domain.dimension] - domain.extent[:, 0]).astype(np.float32)
-    words = (
-        local.view(np.uint32).astype(np.uint64)
-        @ np.array([1, 2**16 + 1, 2**32 + 1], np.uint64)[: domain.dimension]
-    )
-    per_cell = sum(
-        words[shapes.vertices[:owned, corner]] for corner in range(shapes.vertices.shape[1])
-    )
+    weights = np.array([1, 2**16 + 1, 2**32 + 1], np.uint64)[: domain.dimension]
+    per_cell = (local.view(np.uint32) @ weights)[shapes.vertices[:owned]].sum(axis=1)
     return {
         "the number of cells": domain.cell_count,
         "the mesh": _digest(checksum(domain.comm, per_cell, domain.original_cells)),
@@ -62,7 +57,7 @@ def series_identity(model: Model, time: float) -> dict[str, Any]:
 
 
 def _past(samples: Samples, time: float) -> str:
-    times = np.r_[0.0, samples.sample_times(0.0, time), time]
+    times = telling_times(samples, time)
     return _digest(times.tobytes() + samples.at(times).astype(np.float32).tobytes())
 
 

@@ -77,7 +77,7 @@ class Result:
 
         times = np.array(self.times)
         number = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for name in ("mesh", f"{number:06d}"):
             with h5py.File(self._file(f"fields/{name}.h5"), "r", locking=False) as file:
                 arrays |= {key: dataset[()] for key, dataset in file.items()}

@@ -81,7 +81,21 @@ def _measure(
     return cell, worst, net, noise, exchanged, moved
 
 
-def is_cycling(history: list[tuple[float, float]]) -> bool:
+type History = list[tuple[float, float]]
+"""For each iterate: its imbalance as a multiple of what is allowed, and its residual's norm."""
+
+
+def forcing_term(history: History) -> float:
+    """How far the next linear solve should reduce its residual.
+
+    No further than Newton's method is converging (Eisenstat and Walker's second choice), and no
+    further than the tolerance needs.
+    """
+    pace = 0.9 * (history[-1][1] / history[-2][1]) ** 2 if history[1:] and history[-2][1] else 0.01
+    return min(max(pace, 0.3 / max(history[-1][0], 1), 1e-3), 0.1)
+
+
+def is_cycling(history: History) -> bool:
     """Whether the last few pairs of residual norms have all been seen before, at one period."""
     if len(history) < 8:
         return False

@@ -22,6 +22,8 @@ from pf_fem.typing import Floats
 ENOUGH = 0.1
 """Stop when the energy's slope has fallen to this share of its first value."""
 MOST_TRIALS = 30
+SHORT = 0.1
+"""A search that keeps less than this share of the step has stalled."""
 STRAY = 0.1
 """A cell is swept if its enthalpy strays from its tangent by this share of the change."""
 
@@ -40,29 +42,47 @@ class LineSearch:
     def __init__(self, cells: Cells, volume: Floats, balance: Balance, comm: Comm) -> None:
         state = cells, Origin(*np.zeros((3, volume.size))), volume, balance
         self._try, self._sweep, self._comm = bind(_try, *state), bind(_sweep, *state), comm
+        self.begin()
+
+    def begin(self) -> None:
+        """Start on a new time step."""
+        self._short_steps, self._patience = 0, 2
 
     def __call__(self, y: Floats, step: float, tolerance: float) -> None:
+        length = self._minimise(y, step)
+        # When thousands of cells meet the kink of their curves at once, each search gets only a few
+        # of them there. The whole step takes all past it, and the sweep pulls each back. That can
+        # raise the energy, so it is tried ever more rarely.
+        self._short_steps = self._short_steps + 1 if length < SHORT else 0
+        if self._short_steps == self._patience:
+            self._short_steps, self._patience, length = 0, self._patience + 1, 1.0
+            self._try(y, step, length, False)
+        self._sweep(y, step, length, tolerance)
+
+    def _minimise(self, y: Floats, step: float) -> float:
+        """The length at which the energy is about least. The cells are left there."""
+
         def slopes(length: float, first: bool) -> tuple[float, float]:
             sums = self._try(y, step, length, first)
             return tuple(reduce(self._comm, np.array(sums))) if self._comm.size > 1 else sums
 
         length = 1.0
         start, slope = slopes(length, True)
+        if not (start < 0 and slope > -ENOUGH * start):
+            return length
         low, high, at_low, at_high = 0.0, 1.0, start, slope
-        if start < 0 and slope > -ENOUGH * start:
-            for trial in range(MOST_TRIALS):
-                # A steep curve makes the slope a staircase, on which the secant alone crawls.
-                secant = at_low / (at_low - at_high)
-                share = 0.5 if trial % 2 else min(max(secant, 0.1), 0.9)
-                length = low + share * (high - low)
-                slope = slopes(length, False)[1]
-                if abs(slope) <= -ENOUGH * start:
-                    break
-                if slope < 0:
-                    low, at_low = length, slope
-                else:
-                    high, at_high = length, slope
-        self._sweep(y, step, length, tolerance)
+        for trial in range(MOST_TRIALS):
+            # A steep curve makes the slope a staircase, on which the secant alone crawls.
+            secant = at_low / (at_low - at_high)
+            length = low + (high - low) * (0.5 if trial % 2 else min(max(secant, 0.1), 0.9))
+            slope = slopes(length, False)[1]
+            if abs(slope) <= -ENOUGH * start:
+                break
+            if slope < 0:
+                low, at_low = length, slope
+            else:
+                high, at_high = length, slope
+        return length
 
 
 @compiled

@@ -16,13 +16,11 @@ from pf_fem.discretisation.fields import Fields
 from pf_fem.errors import InputError
 from pf_fem.physics.cells import Cells, follow
 from pf_fem.solver import linear
-from pf_fem.solver.convergence import NET_SHARE, Gauge, Imbalance, is_cycling
+from pf_fem.solver.convergence import NET_SHARE, Gauge, History, Imbalance, forcing_term, is_cycling
 from pf_fem.solver.line_search import LineSearch
 from pf_fem.typing import Floats
 
 Reason = PETSc.SNES.ConvergedReason
-FORCING = 1e-3
-"""The most that one linear solve is asked to gain: the next Jacobian will differ anyway."""
 
 
 class Attempt(NamedTuple):
@@ -56,7 +54,7 @@ class NewtonSolver:
         self._gauge = Gauge(fields, balance, volume)
         self._step, self._heat, self._fresh, self._distance = 1.0, (0.0, 0.0), True, math.inf
         self._imbalance = Imbalance(math.inf, math.inf, 0.0, 0.0, 0)
-        self._history: list[tuple[float, float]] = []
+        self._history: History = []
         self._linear_began = 0.0
         self.linear_iterations, self.linear_seconds = 0, 0.0
 
@@ -85,6 +83,7 @@ class NewtonSolver:
         """
         self._step, self._heat, self._fresh, self._history = float(step), heat, True, []
         self._assembly.begin(step)
+        self._search.begin()
         self._solution.setArray(guess)
         with self._blaming_options():
             self._snes.solve(None, self._solution)
@@ -135,7 +134,7 @@ class NewtonSolver:
                 self._fields.conductivity_slope.x.scatter_forward()
         self._assembly.jacobian()
         if self._inexact:
-            self._ksp.setTolerances(rtol=min(max(FORCING, 0.3 / max(self._distance, 1)), 0.1))
+            self._ksp.setTolerances(rtol=forcing_term(self._history))
         self._linear_began = perf_counter()
 
     def _shorten(self, x: Any, y: Any) -> bool:

@@ -77,7 +77,7 @@ class SpinningUp:
 
     Deep ground forgets its start only over centuries. But the heat that a cell gains over a cycle
     tells how far the mean temperature is from periodic: A δ = gain / period, with A the mean
-    conduction operator. Shifting by δ between cycles leaves at most 0.3 of a linear problem's error.
+    conduction operator. Shifting by δ leaves at most 0.3 of a linear problem's error.
     """
 
     def __init__(self, stepper: Stepper, settings: Spinup) -> None:

@@ -171,8 +171,8 @@ class Stepper:
         return (
             f"the step from t = {format_duration(self.time)} does not converge even when cut to "
             f"{format_duration(step)}: {attempt.failure}. The worst cell is at {place}, and is "
-            f"{imbalance.worst:.2g} K out of balance. Check the boundary values and sources at that "
-            "time; then try a larger solver.max_iterations, a shorter time.step, "
+            f"{imbalance.worst:.2g} K out of balance. Check the boundary values and sources at "
+            "that time; then try a larger solver.max_iterations, a shorter time.step, "
             "solver.method=double, or a wider freezing curve."
         )
 

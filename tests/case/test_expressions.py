@@ -66,7 +66,8 @@ def test_a_tower_of_powers_overflows_at_once():
     assert Expression("9**9**9**9")(AT) == math.inf
 
 
-WORDS = "t x depth pi 1 0 2.5 1e308 + - * / ** % // ( ) , < >= == and or not where min sqrt log erf . ' j ^"
+WORDS = "t x depth pi 1 0 2.5 1e308 + - * / ** % // ( ) , < >= == . ' j ^"
+WORDS += " and or not where min sqrt log erf"
 
 
 @settings(max_examples=600)

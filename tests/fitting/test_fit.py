@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DAY, SOIL, command, make_case
 from PIL import Image
 
 import pf_fem as pf
+from helpers import DAY, SOIL, command, make_case
 
 WATER, NOISE = 0.38, 0.004
 CURVE = pf.Exponential(b=2.0, residual=0.15)

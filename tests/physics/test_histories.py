@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import CLOSURES, DAY, SOIL, finish, make_case, rock, slope
 
 import pf_fem as pf
+from helpers import CLOSURES, DAY, SOIL, finish, make_case, rock, slope
 
 CURVE = pf.Exponential(b=1.0)
 TWO_RATES = pf.Kinetic(rate={"freezing": 1.0, "thawing": 4.0})

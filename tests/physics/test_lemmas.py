@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import finish
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pf_fem as pf
+from helpers import finish
 from pf_fem.physics.closures import remember
 from pf_fem.physics.thermal import MIXINGS, pack, respond
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from helpers import SOIL, command
 
 import pf_fem as pf
+from helpers import SOIL, command
 from pf_fem.physics.soils import PRESETS
 from pf_fem.physics.thermal import at_rest, pack
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import DAY, SOIL, command, make_case, rock, unit_mesh
 from PIL import Image
 
 import pf_fem as pf
+from helpers import DAY, SOIL, command, make_case, rock, unit_mesh
 from pf_fem.pictures.canvas import Scale
 from pf_fem.pictures.fields import Film
 

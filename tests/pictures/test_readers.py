@@ -10,9 +10,9 @@ import time
 import numpy as np
 import pytest
 import pyvista as pv
-from helpers import DAY, ROOT, SOIL, command, start, unit_mesh, wait, write_case
 
 import pf_fem as pf
+from helpers import DAY, ROOT, SOIL, command, start, unit_mesh, wait, write_case
 
 FIELDS = {"temperature", "liquid_fraction", "enthalpy", "heat_flux", "material", "depth"}
 KINDS = ("interval", "quadrilateral", "gmsh tetrahedron")

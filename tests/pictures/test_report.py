@@ -7,9 +7,9 @@ from html import escape
 
 import numpy as np
 import pytest
-from helpers import CLOSURES, SOIL, make_case, unit_mesh
 
 import pf_fem as pf
+from helpers import CLOSURES, SOIL, make_case, unit_mesh
 from pf_fem.pictures import charts, profiles
 
 NAME = "_<script>$x^$&"

@@ -64,13 +64,12 @@ def test_accelerated_spin_up_agrees_with_plain_repetition(closure):
         deep_column(depth, soil, -2.0, accelerate=False, tolerance=1e-5, max_cycles=5000)
     )
     difference = np.abs(quick.to_frame().temperature - plain.to_frame().temperature).max()
-    print(
-        f"{quick._spinup.record.cycles} against {plain._spinup.record.cycles} cycles: {difference:.4f} K"
-    )
+    cycles = quick._spinup.record.cycles, plain._spinup.record.cycles
+    print(f"{cycles[0]} against {cycles[1]} cycles: {difference:.4f} K")
     assert difference < 0.02
     assert quick._spinup.record.converged
     assert plain._spinup.record.converged
-    assert quick._spinup.record.cycles < 40 < plain._spinup.record.cycles
+    assert cycles[0] < 40 < cycles[1]
 
 
 def test_spin_up_from_thawed_ground_through_the_permafrost_base():

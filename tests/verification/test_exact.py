@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DAY
 from scipy.integrate import quad
 
 import pf_fem as pf
+from helpers import DAY
 from pf_fem.verification import DampedWave, Neumann
 from pf_fem.verification.benchmarks import FREEZE, PIPE, THAW, THREE_ZONES
 

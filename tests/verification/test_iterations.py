@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import finish
 
 import pf_fem as pf
+from helpers import finish
 from pf_fem.verification import paper, study_iteration
 
 COARSE = {"cells": 20, "step": 0.1, "max_iterations": 50}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from helpers import command, slope, unit_mesh
 
 import pf_fem as pf
+from helpers import command, slope, unit_mesh
 from pf_fem.cli import commands
 from pf_fem.verification import benchmarks, suite, verify
 
