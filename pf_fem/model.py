@@ -48,11 +48,6 @@ class Model:
         self.gradient = Gradient(self.fields) if self.domain.geometry.skew else None
         self.drivers = Drivers(self.fields, list(case.boundaries), list(case.materials), self._bind)
 
-    def frozen_capacity(self) -> Floats:
-        """J/(m³ K) in each owned cell."""
-        cells = self.fields.cells
-        return cells.laws["frozen_capacity"][cells.material[: self.domain.geometry.owned]]
-
     def heat_flux(self) -> Floats:
         """−k grad u in each owned cell, (cells, 3) in W/m². All ranks."""
         cells, owned = self.fields.cells, self.domain.geometry.owned

@@ -78,17 +78,13 @@ class _Job:
         self, simulation: Simulation, folder: Path, progress: Progress, began: float
     ) -> None:
         self._simulation, self._folder, self._progress = simulation, folder, progress
-        self._case, self._model, self._stepper = (
-            simulation.case,
-            simulation._model,
-            simulation._stepper,
-        )
+        self._case, self._model = simulation.case, simulation._model
+        self._stepper = simulation._stepper
         self._comm = self._model.domain.comm
         with blame(self._case):
             self._recorder = Recorder(folder, self._stepper, Sites(self._model))
-        self._identity = identity(self._model) | {
-            "the observed depths": self._recorder.layout()["borehole"]
-        }
+        self._identity = identity(self._model)
+        self._identity["the observed depths"] = self._recorder.layout()["borehole"]
         self._fields: FieldWriter | None = None
         self._signal = self._signal_seen = self._checkpoints = 0
         self._began, self._stepping, self._last_saved = began, 0.0, perf_counter()
@@ -140,11 +136,8 @@ class _Job:
             spinup.record, spinup.mean = SpinupRecord(**numbers["spinup"]), arrays["spinup_mean"]
         self._began -= numbers["seconds"]["total"]
         self._stepping = numbers["seconds"]["stepping"]
-        solver = self._stepper.solver
-        solver.linear_iterations, solver.linear_seconds = (
-            numbers["krylov"],
-            numbers["seconds"]["linear"],
-        )
+        self._stepper.solver.linear_iterations = numbers["krylov"]
+        self._stepper.solver.linear_seconds = numbers["seconds"]["linear"]
         if numbers["snapshots"]:
             self._recorder.open(numbers["tables"], saved.whole("years", self._comm))
             self._fields = FieldWriter(self._folder, model, numbers["snapshots"])
@@ -202,19 +195,15 @@ class _Job:
         """Whether any rank has had a signal, and whether a checkpoint is overdue."""
         overdue = perf_counter() > self._last_saved + CHECKPOINT_SECONDS
         if self._comm.size > 1:
-            self._signal_seen, overdue = reduce(
-                self._comm, np.array([self._signal, overdue]), MPI.MAX
-            )
+            alarms = np.array([self._signal, overdue])
+            self._signal_seen, overdue = reduce(self._comm, alarms, MPI.MAX)
         else:
             self._signal_seen = self._signal
         return bool(self._signal_seen), bool(overdue)
 
     def _interruption(self) -> Interrupted:
-        when = (
-            "in the spin-up"
-            if self._fields is None
-            else f"at t = {format_duration(self._stepper.time)}"
-        )
+        time = format_duration(self._stepper.time)
+        when = f"at t = {time}" if self._fields else "in the spin-up"
         name = signal.Signals(self._signal_seen).name
         return Interrupted(f"stopped by {name} {when}. The state is saved: continue with --resume.")
 

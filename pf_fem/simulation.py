@@ -60,7 +60,7 @@ class Simulation:
         self._spinup = SpinningUp(self._stepper, case.spinup) if case.spinup else None
         self._capacity = model.domain.comm.allreduce(
             float(
-                model.frozen_capacity()
+                model.fields.frozen_capacity
                 @ model.domain.geometry.volume[: model.domain.geometry.owned]
             )
         )

@@ -105,8 +105,8 @@ def _residual(
     skew = slips.inner.size + slips.outer.size > 0
     for cell in range(volume.size):
         r[cell] = volume[cell] * ((w[cell] - w_old[cell]) / step - source[cell])
-    per_k[:], conductance[:], sensitivity[:] = 1.0, 0.0, 0.0
-    per_k /= k
+    for cell in range(volume.size):
+        per_k[cell], conductance[cell], sensitivity[cell] = 1 / k[cell], 0.0, 0.0
 
     for f in range(interior.area.size):
         near, far = interior.cells[f, 0], interior.cells[f, 1]
@@ -138,7 +138,8 @@ def _residual(
         conductance[cell] += link
         sensitivity[cell] += link * drop * ρ * per_ρ
 
-    sensitivity *= per_k
+    for cell in range(volume.size):
+        sensitivity[cell] *= per_k[cell]
 
 
 @compiled
@@ -153,8 +154,9 @@ def _jacobian(
     step: float,
 ) -> None:
     per_k, values = terms.per_k, entries.values
+    rate = 1 / step
     for cell in range(entries.diagonal.size):
-        storage = terms.volume[cell] * capacity[cell] / step
+        storage = terms.volume[cell] * capacity[cell] * rate
         conduction = balance.conductance[cell] + balance.sensitivity[cell] * k_slope[cell]
         values[entries.diagonal[cell]] = storage + conduction
     for f in range(interior.area.size):

@@ -53,6 +53,9 @@ class Fields:
         )
         self.cells = Cells.allocate(laws, material, **{f.name: f.x.array for f in lent})
 
+        self.frozen_capacity = laws["frozen_capacity"][material[: domain.geometry.owned]]
+        """J/(m³ K) in each owned cell: what turns an energy imbalance into kelvin."""
+
         self.previous_enthalpy = function("previous_enthalpy")
         self.previous_conductivity = function("previous_conductivity")
         self.source = function("source")

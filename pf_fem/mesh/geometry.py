@@ -254,10 +254,8 @@ def _centroids(shapes: Shapes, centre: Floats, volume: Floats) -> None:
         for side in range(len(shapes.sides)):
             middle, area = plane(shapes, cell, side, apex)
             pyramid = dot(middle, area) / dimension
-            size, moment = (
-                size + pyramid,
-                add(moment, pyramid * dimension / (dimension + 1), middle),
-            )
+            size += pyramid
+            moment = add(moment, pyramid * dimension / (dimension + 1), middle)
         volume[cell] = size
         store(centre, cell, add(apex, 1 / size, moment))
 

@@ -124,7 +124,7 @@ def _sigmoid(curve: Record, d: float) -> Triple:
     large = 1 / (1 + small)
     softplus = max(x, 0.0) + math.log(1 + small)
     share = large if x > 0 else small * large
-    return share, curve.a * small * large * large, (curve.c - softplus) / curve.a
+    return share, curve.a * small * large * large, (curve.c - softplus) * (1 / curve.a)
 
 
 class Linear(FreezingCurve):

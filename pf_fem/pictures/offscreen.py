@@ -42,8 +42,8 @@ def plotter(width: int, height: int) -> Iterator[pv.Plotter]:
     """A white window of so many pixels, closed afterwards."""
     if (setting := _working_window()) is None:
         raise RunError(
-            "3D pictures need OpenGL without a display, and neither EGL nor OSMesa works here. "
-            "Install OSMesa: apt install libosmesa6, or dnf install mesa-libOSMesa."
+            "Pictures of fields need OpenGL without a display, and neither EGL nor OSMesa works "
+            "here. Install OSMesa: apt install libosmesa6, or dnf install mesa-libOSMesa."
         )
     # VTK tells of every graphics device that it tries in vain.
     warns = vtkObject.GetGlobalWarningDisplay()

@@ -38,6 +38,25 @@ def plane(limits: Floats, axisymmetric: bool) -> tuple[Figure, Axes]:
     return figure, axes
 
 
+@contextmanager
+def sheet(axes: Axes, limits: Floats) -> Iterator[pv.Plotter]:
+    """A plotter that looks straight at (2, 2) `limits`. Its picture fills `axes` at the end."""
+    width, height = (int(_OVERSAMPLING * pixels) for pixels in axes.bbox.size)
+    with plotter(width, height) as window:
+        yield window
+        # In pixels, so that a stretched section needs no special camera.
+        stretch = np.array([width, height]) / np.diff(limits).ravel()
+        for actor in window.actors.values():
+            actor.scale = (*stretch, 1.0)
+        middle = limits.mean(axis=1) * stretch
+        window.enable_parallel_projection()
+        window.camera_position = [(*middle, height), (*middle, 0), (0, 1, 0)]
+        window.camera.parallel_scale = height / 2
+        window.reset_camera_clipping_range()
+        extent = (*axes.get_xlim(), *axes.get_ylim())
+        axes.imshow(window.screenshot(return_img=True), extent=extent, aspect="auto")
+
+
 def beside(axes: Axes, bottom: float = 0.0, height: float = 1.0) -> Axes:
     """Room for a colour bar to the right of `axes`; `bottom` and `height` are shares of theirs."""
     inches = axes.bbox.width / DPI

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.tri import Triangulation
 
 from pf_fem.errors import InputError
 from pf_fem.pictures import grids, stages
@@ -24,17 +23,17 @@ MATTE: dict[str, Any] = {"ambient": 0.74, "diffuse": 0.34, "show_scalar_bar": Fa
 
 def section(grid: pv.UnstructuredGrid, limits: Floats, scale: Scale, axisymmetric: bool) -> Axes:
     """A 2D field with its 0 °C line and the outlines of its materials."""
-    grids.move_to_nodes(grid, "temperature")
-    nodes, temperature = grids.corners(grid), grid["temperature"]
-    triangles = nodes if nodes.shape[1] == 3 else np.vstack((nodes[:, :3], nodes[:, [0, 2, 3]]))
-    mesh = Triangulation(grid.points[:, 0], grid.points[:, 1], triangles)
-    figure, axes = stages.plane(limits, axisymmetric)
-    scale.fill(axes.tricontourf, mesh, temperature)
     local, shift = grids.localised(grid)
-    rims = grids.segments(grids.outlines(grids.skin(local))) + shift[:2]
-    axes.add_collection(LineCollection(list(rims), colors=OUTLINE, linewidths=0.7))
-    if temperature.min() < 0 < temperature.max():
-        axes.tricontour(mesh, temperature, [0], colors=INK, linewidths=1.5)
+    grids.move_to_nodes(local, "temperature")
+    surface = grids.skin(local)
+    figure, axes = stages.plane(limits, axisymmetric)
+    with stages.sheet(axes, limits - shift[:2, None]) as window:
+        _paint(window, surface, scale, lighting=False)
+    front = surface.contour([0.0], scalars="temperature")
+    for lines, colour, width in ((grids.outlines(surface), OUTLINE, 0.7), (front, INK, 1.5)):
+        if lines.n_cells:
+            style: dict[str, Any] = {"colors": colour, "linewidths": width, "capstyle": "round"}
+            axes.add_collection(LineCollection(list(grids.segments(lines) + shift[:2]), **style))
     scale.draw(figure, cax=stages.beside(axes))
     return axes
 

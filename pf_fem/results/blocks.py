@@ -110,10 +110,8 @@ class _Sketch:
     def read(self, count: int) -> bytes:
         found = bytearray(count)
         for offset, data in self.pieces:
-            low, high = (
-                max(offset - self._position, 0),
-                min(offset + len(data) - self._position, count),
-            )
+            low = max(offset - self._position, 0)
+            high = min(offset + len(data) - self._position, count)
             if low < high:
                 found[low:high] = data[low + self._position - offset :][: high - low]
         self._position += count

@@ -99,10 +99,8 @@ class Years:
     def restore(self, numbers: dict[str, Any], statistics: Floats) -> None:
         """The inverse of `save`."""
         years = statistics.reshape(len(numbers["held"]), 5, self._points).copy()
-        self._held, self._written = (
-            dict(zip(numbers["held"], years, strict=True)),
-            numbers["written"],
-        )
+        self._held = dict(zip(numbers["held"], years, strict=True))
+        self._written = numbers["written"]
 
 
 def _profile_rows(line: str, year: int, depth: Floats, statistics: Floats) -> bytes:

@@ -37,11 +37,10 @@ class Gauge:
     """Measures the residual in `balance`, given the owned cells' `volume`."""
 
     def __init__(self, fields: Fields, balance: Balance, volume: Floats) -> None:
-        terms = volume, fields.previous_enthalpy.x.array, fields.source.x.array
-        self._measure, self._comm = (
-            bind(_measure, fields.cells, balance, *terms),
-            fields.domain.comm,
-        )
+        capacity = fields.frozen_capacity
+        terms = volume, capacity, fields.previous_enthalpy.x.array, fields.source.x.array
+        self._measure = bind(_measure, fields.cells, balance, *terms)
+        self._comm = fields.domain.comm
 
     def __call__(self, step: float) -> Imbalance:
         """For a step of so many seconds. All ranks."""
@@ -55,7 +54,13 @@ class Gauge:
 
 @compiled
 def _measure(
-    cells: Cells, balance: Balance, volume: Floats, w_old: Floats, source: Floats, step: float
+    cells: Cells,
+    balance: Balance,
+    volume: Floats,
+    frozen_capacity: Floats,
+    w_old: Floats,
+    source: Floats,
+    step: float,
 ) -> tuple[int, float, float, float, float, float]:
     cell, worst, net, noise, exchanged, moved = 0, 0.0, 0.0, 0.0, 0.0, 0.0
     # A flux is a difference of temperatures, so it feels the round-off of the largest.
@@ -67,11 +72,9 @@ def _measure(
         # The nearest double to the solution leaves this much in a thin cell over a long step.
         storage = volume[i] * (cells.capacity[i] * abs(u) + abs(w))
         round_off = ROUND_OFF * (storage + step * balance.conductance[i] * largest)
-        kelvin = (abs(energy) - round_off) / (
-            volume[i] * cells.laws[cells.material[i]].frozen_capacity
-        )
-        if not kelvin <= worst:
-            cell, worst = i, math.inf if math.isnan(kelvin) else kelvin
+        excess, capacity = abs(energy) - round_off, volume[i] * frozen_capacity[i]
+        if not excess <= worst * capacity:
+            cell, worst = i, math.inf if math.isnan(excess) else excess / capacity
         net += energy
         noise += round_off
         exchanged += step * volume[i] * abs(source[i])
@@ -97,8 +100,11 @@ def forcing_term(history: History) -> float:
 
 def is_cycling(history: History) -> bool:
     """Whether the last few pairs of residual norms have all been seen before, at one period."""
-    if len(history) < 8:
-        return False
-    norms = np.array(history[-12:])
-    periods = range(1, len(norms) - 3)
-    return any(np.allclose(norms[-4:], norms[-4 - p : -p], rtol=1e-3, atol=0) for p in periods)
+    periods = range(1, min(len(history) - 3, 9)) if len(history) >= 8 else ()
+    return any(all(_is_same(history[i], history[i - p]) for i in range(-4, 0)) for p in periods)
+
+
+def _is_same(norms: tuple[float, float], others: tuple[float, float]) -> bool:
+    return math.isclose(norms[0], others[0], rel_tol=1e-3) and math.isclose(
+        norms[1], others[1], rel_tol=1e-3
+    )

@@ -178,8 +178,9 @@ def _temper(cells: Cells, balance: Balance, volume: Floats, k_slope: Floats, ste
     A freezing cell conducts better as it cools, and the whole of that feedback can turn a Newton
     step uphill.
     """
+    rate = 1 / step
     for i in range(volume.size):
-        diagonal = volume[i] * cells.capacity[i] / step + balance.conductance[i]
-        loss = -balance.sensitivity[i] * cells.conductivity_slope[i]
-        kept = diagonal / (2 * loss) if 2 * loss > diagonal else 1.0
-        k_slope[i] = kept * cells.conductivity_slope[i]
+        half = (volume[i] * cells.capacity[i] * rate + balance.conductance[i]) / 2
+        k_slope[i] = cells.conductivity_slope[i]
+        if -balance.sensitivity[i] * k_slope[i] > half:
+            k_slope[i] = -half / balance.sensitivity[i]

@@ -49,7 +49,8 @@ def _memory(stepper: Stepper) -> float:
     model = stepper.model
     stepper.set_state(stepper.past.temperature, stepper.past.liquid_fraction)
     slowness = (
-        model.frozen_capacity() / model.fields.cells.conductivity[: model.domain.geometry.owned]
+        model.fields.frozen_capacity
+        / model.fields.cells.conductivity[: model.domain.geometry.owned]
     )
     return float(np.ptp(model.domain.extent, axis=1).max()) ** 2 * _largest(stepper, slowness)
 
@@ -100,9 +101,8 @@ class SpinningUp:
         exterior = stepper.model.domain.geometry.exterior
         begun = copy.deepcopy(stepper.save())
         start = cells.enthalpy.copy()
-        mean, conductivity, conductance = (
-            np.zeros_like(a) for a in (start, start, facets.resistance)
-        )
+        mean, conductivity = np.zeros((2, start.size))
+        conductance = np.zeros(exterior.cell.size)
         driest, wettest = cells.liquid_fraction.copy(), cells.liquid_fraction.copy()
         try:
             while (before := stepper.time) < settings.period:

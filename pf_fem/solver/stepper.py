@@ -70,7 +70,7 @@ class Stepper:
         if time.step != "auto":
             return FixedSteps(time.step)
         start_from(self._cells, self.past.temperature, self.past.liquid_fraction)
-        slowness = self.model.frozen_capacity() / self._cells.conductivity[: self._owned]
+        slowness = self.model.fields.frozen_capacity / self._cells.conductivity[: self._owned]
         interior, exterior = domain.geometry.interior, domain.geometry.exterior
         half_cell = min(
             interior.distance.min(initial=np.inf), exterior.distance.min(initial=np.inf)
@@ -166,7 +166,9 @@ class Stepper:
             place = f"{domain.describe_point(domain.geometry.centre[cell])}, in material {name}"
             place += f", at {self._cells.temperature[cell]:.4g} °C"
             residual = np.nan_to_num(abs(self.assembly.balance.residual[cell]), nan=np.inf)
-            mine = float(residual) / float(self._volume[cell] * self.model.frozen_capacity()[cell])
+            mine = float(residual) / float(
+                self._volume[cell] * self.model.fields.frozen_capacity[cell]
+            )
         place = max(self._comm.allgather((mine, place)))[1]
         return (
             f"the step from t = {format_duration(self.time)} does not converge even when cut to "

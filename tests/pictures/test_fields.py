@@ -62,10 +62,13 @@ def test_the_scale_changes_from_blue_to_red_at_zero(limit):
 
 def test_the_zero_line_of_a_section_lies_where_it_should(section):
     axes = Film(section, bounds=(EAST + 1, EAST + 3, 9, 99)).still("1 d").axes[0]
-    line = axes.collections[-1].get_paths()[0].vertices
+    line = np.concatenate(axes.collections[-1].get_segments())
     np.testing.assert_allclose(line[:, 1], 9.25, atol=1e-6)
     np.testing.assert_allclose(np.sort(line[:, 0])[[0, -1]] - EAST, [0, 4], atol=1e-6)
     assert (axes.get_xlim(), axes.get_ylim()) == ((EAST + 1, EAST + 3), (9, 10))
+    # The painted field changes from red to blue on that line, a quarter of the way up.
+    pixels = np.asarray(axes.images[0].get_array(), dtype=int)
+    assert np.mean(pixels[..., 0] > pixels[..., 2]) == pytest.approx(0.75, abs=0.01)
 
 
 @pytest.mark.parametrize("view", ["slice", "isosurface"])
