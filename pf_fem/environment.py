@@ -1,5 +1,6 @@
 """What is installed, and how to start MPI ranks with it."""
 
+import ctypes
 import os
 import platform
 import shutil
@@ -9,7 +10,7 @@ import time
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pf_fem import __version__
 from pf_fem.errors import InputError, RunError
@@ -70,6 +71,30 @@ def use_one_thread() -> None:
     """Ranks are the parallelism: BLAS threads would only compete with them. Call before NumPy."""
     for variable in _THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+
+
+def replace_unreadable_configuration(stand_in: Path) -> None:
+    """FFCx looks for options under the home folder, and fails if it may not even look."""
+    try:
+        Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "ffcx").stat()
+    except FileNotFoundError:
+        pass
+    except OSError:
+        os.environ["XDG_CONFIG_HOME"] = str(stand_in)
+
+
+def import_with_own_hdf5(name: str) -> Any:
+    """Import h5py or netCDF4, whose wheels each bring an HDF5.
+
+    `dolfinx.fem.petsc` makes PETSc's HDF5 global, and they would bind to that one and fail.
+    """
+    flags = sys.getdlopenflags()
+    if name not in sys.modules and hasattr(ctypes.CDLL(None), "H5open"):
+        sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        return import_module(name)
+    finally:
+        sys.setdlopenflags(flags)
 
 
 def require_dolfinx() -> None:

@@ -96,3 +96,22 @@ def test_info():
 
 def test_every_public_name_exists():
     assert all(getattr(pf, name).__doc__ for name in pf.__all__)
+
+
+def test_hdf5_files_work_after_dolfinx_has_loaded_its_own_library(tmp_path):
+    import pandas as pd
+    import xarray as xr
+
+    days = pd.date_range("2020-01-01", periods=21)
+    air = xr.Dataset({"air": ("time", [-7.0] * 21, {"units": "degC"})}, {"time": days})
+    air.to_netcdf(tmp_path / "air.nc", encoding={"air": {"zlib": True}})
+    write_case(
+        tmp_path,
+        boundaries={"top": {"temperature": {"file": "air.nc", "column": "air"}}},
+        time={"start": "2020-01-01", "end": "20 d", "step": "1 d"},
+    )
+    script = (
+        "import mpi4py.MPI, dolfinx.fem.petsc, pf_fem as pf\n"
+        "print(pf.run(pf.Case.from_file('input.toml')).to_xarray().temperature.min().item())"
+    )
+    assert -7 < float(command(program=["-c", script], cwd=tmp_path).stdout) < -6

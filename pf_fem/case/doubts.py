@@ -23,6 +23,11 @@ def about_case(case: Case) -> Iterator[str]:
                 if number and not least <= number <= most:
                     yield f"materials.{name}.{key} is {number:g}. The unit is {unit}."
                     break
+        if getattr(material.closure, "lagged", False) and case.time.step == "auto":
+            yield (
+                f"materials.{name}.closure.lagged can oscillate when steps are short, and "
+                "automatic steps then shorten further. Leave it out, unless you study that scheme."
+            )
         if material.freezing_curve and abs(point := material.freezing_curve.freezing_point) > 60:
             yield f"materials.{name}.freezing_curve.freezing_point is {point:g}. The unit is °C."
     for table, key, value, quantity in values_in(case):

@@ -22,6 +22,7 @@ from pf_fem.compiled import cache_folder
 from pf_fem.discretisation.assembly import Balance
 from pf_fem.discretisation.fields import Facets, Fields
 from pf_fem.discretisation.gradient import invert_moments
+from pf_fem.environment import replace_unreadable_configuration
 from pf_fem.typing import Floats
 
 
@@ -109,6 +110,7 @@ class FormAssembly:
         names = ["residual", "jacobian", "by_temperature", "by_conductivity", "inflow"]
         if geometry.skew:
             names += ["moments", "differences", "differences_change", "skew"]
+        replace_unreadable_configuration(cache_folder())
         options = {"cache_dir": cache_folder() / "forms"}
         self._compiled = {
             name: fem.form(getattr(form, name), jit_options=options, entity_maps=[to_mesh])

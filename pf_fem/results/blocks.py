@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pf_fem.environment import import_with_own_hdf5
 from pf_fem.errors import RunError
 from pf_fem.parallel import Comm, Ordering, from_root, together
 from pf_fem.results.files import partial, publish, write_at, writing
@@ -65,7 +66,7 @@ def write_blocks(
 
 def write_hdf5(comm: Comm, path: Path, blocks: Mapping[str, Block]) -> None:
     """An HDF5 file of contiguous datasets, which the ranks can fill without a parallel HDF5."""
-    import h5py
+    h5py = import_with_own_hdf5("h5py")
 
     def lay_out(target: Path) -> dict[str, int]:
         offsets = {}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pf_fem.environment import import_with_own_hdf5
 from pf_fem.errors import InputError
 from pf_fem.results.folder import read_manifest
 from pf_fem.results.tables import read_csv
@@ -72,7 +73,7 @@ class Result:
 
     def fields(self, time: float | None = None) -> "pv.UnstructuredGrid":
         """The snapshot nearest to `time` (s), by default the last, as a pyvista grid."""
-        import h5py
+        h5py = import_with_own_hdf5("h5py")
         import pyvista as pv
 
         times = np.array(self.times)

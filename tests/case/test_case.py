@@ -133,11 +133,18 @@ def test_a_wrong_region_lists_the_right_ones(tmp_path):
             "b holds no cell",
         ),
         ({"solver": {"petsc_options": {"ksp_tpye": "cg"}}}, "ksp_tpye was not used"),
+        (
+            {
+                "materials": {"a": SOIL | {"closure": CLOSURES["lagged"]}},
+                "time": {"end": "1 d", "step": "auto"},
+            },
+            "lagged can oscillate",
+        ),
     ],
 )
 def test_unlikely_input_gets_a_warning(changes, message):
     with pytest.warns(pf.InputWarning, match=message):
-        result = pf.run(make_case(**changes, time={"end": "1 d", "step": "1 d"}))
+        result = pf.run(make_case(**{"time": {"end": "1 d", "step": "1 d"}} | changes))
     assert len(result.summary["warnings"]) == 1
 
 

@@ -178,7 +178,8 @@ def test_signals_stop_all_ranks_at_a_checkpoint(tmp_path, ranks, number):
     assert result.summary["time"] == result.probes["time"].iloc[-1] > 0
 
 
-def test_memory_does_not_grow_with_the_steps(tmp_path):
+def test_memory_does_not_grow_with_the_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr("pf_fem.results.tables.FLUSH_SECONDS", 0.0)
     held = {}
 
     def top(x, t):
@@ -195,8 +196,8 @@ def test_memory_does_not_grow_with_the_steps(tmp_path):
         pf.run(case, tmp_path)
     finally:
         tracemalloc.stop()
-    # Rows that wait for the disk come and go; one float kept at each step would be 96 kB.
-    assert held[4500] - held[1500] < 80_000
+    # One reference kept at each step would be 24 kB.
+    assert held[4500] - held[1500] < 20_000
 
 
 def test_a_result_of_format_1_opens_and_resumes(tmp_path):

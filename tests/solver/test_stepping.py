@@ -208,3 +208,19 @@ def test_automatic_steps_pass_a_start_outside_the_envelope():
     result = pf.run(case)
     assert result.probes["time"].diff().max() <= DAY / 4
     assert result.summary["energy_error"] < 1e-6
+
+
+@pytest.mark.parametrize(("closure", "stable"), [("hysteresis", True), ("lagged", False)])
+def test_only_the_lagged_scheme_amplifies_a_disturbance(closure, stable):
+    tables = {
+        "materials": {"soil": SOIL | {"closure": CLOSURES[closure]}},
+        "mesh": {"column": {"depth": 1.0, "cells": 8}},
+        "time": {"end": "16 d", "step": 2500.0},
+        "solver": {"tolerance": 1e-10},
+    }
+    first, second = (
+        finish(make_case(**tables, initial={"temperature": start})).state.temperature.x.array
+        for start in (-2.0, -2.0 + 1e-7)
+    )
+    gap = np.abs(first - second).max()
+    assert gap < 1e-6 if stable else gap > 1e-3

@@ -10,11 +10,13 @@ import xarray as xr
 from pf_fem.case.records.keys import Location, RecordFile
 from pf_fem.case.records.layout import Layout
 from pf_fem.case.records.spelling import fold
+from pf_fem.environment import import_with_own_hdf5
 from pf_fem.errors import InputError, suggest
 
 
 def read_point(source: RecordFile, wanted: Sequence[str]) -> Layout:
     """The `wanted` variables at the grid point nearest to `source.location`."""
+    import_with_own_hdf5("netCDF4")
     try:
         with warnings.catch_warnings(action="ignore"), xr.open_dataset(source.file) as dataset:
             return _tabulate(dataset, source, wanted)

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
+from pf_fem.environment import import_with_own_hdf5
 from pf_fem.errors import InputError
 from pf_fem.mesh.readers.elements import SHAPES, UNTAGGED, Block, Elements
 from pf_fem.mesh.readers.tags import choose_tags, is_whole
@@ -194,7 +195,7 @@ def _array(parent: Element, path: Path) -> NDArray[Any]:
 
 
 def _dataset(address: str, path: Path) -> NDArray[Any]:
-    import h5py
+    h5py = import_with_own_hdf5("h5py")
 
     name, _, dataset = address.rpartition(":")
     file = path.parent / name
