@@ -32,6 +32,12 @@ class Timed(NamedTuple):
         summary = self.result.summary
         return 1e6 * summary["seconds"]["stepping"] / summary["cells"] / summary["steps"]
 
+    @property
+    def linear_share(self) -> float:
+        """Of the stepping time, in setting up the preconditioner and in Krylov iterations."""
+        seconds = self.result.summary["seconds"]
+        return seconds["linear"] / seconds["stepping"]
+
 
 def clock(*command: object, status: int = 0) -> tuple[float, int]:
     """Seconds and peak bytes of a Python process."""

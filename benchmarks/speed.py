@@ -13,6 +13,7 @@ import pf_fem as pf
 from pf_fem.case.toml import parse_setting
 
 STRIP_2D, STRIP_3D = (SHARED / f"cases/warm_strip_{dimension}d.toml" for dimension in (2, 3))
+NEUMANN_OPTIONS = "--dim 1 --linear SparseLU --lump 1 --tol 1e-4 --steep 10 --damping 0.5"
 DAY = 86400
 
 
@@ -27,13 +28,19 @@ def effort(run: Timed) -> str:
     krylov = summary["krylov_iterations"] / summary["steps"]
     return (
         f"{summary['cells']:,} cells, {run.per_cell_and_step:.2f} µs a cell and step, "
-        f"{summary['iterations']['mean']:.2f} Newton and {krylov:.1f} Krylov iterations a step"
+        f"{summary['iterations']['mean']:.2f} Newton and {krylov:.1f} Krylov iterations a step, "
+        f"{run.linear_share:.0%} of it in the linear solver"
     )
 
 
 def apart(first: pd.DataFrame, second: pd.DataFrame) -> float:
     """The largest difference between the probes of two runs."""
     return float(np.abs(first[second.columns].to_numpy() - second.to_numpy()).max())
+
+
+def rms(values: np.ndarray) -> float:
+    """The root of the mean square."""
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def strips() -> None:
@@ -54,20 +61,7 @@ def strips() -> None:
 
 def neumann() -> None:
     """500 cells and 100 daily steps of thaw. Both sides' start-up is left out."""
-    options = [
-        "--dim",
-        "1",
-        "--linear",
-        "SparseLU",
-        "--lump",
-        "1",
-        "--tol",
-        "1e-4",
-        "--steep",
-        "10",
-        "--damping",
-        "0.5",
-    ]
+    options = NEUMANN_OPTIONS.split()
     whole, first = (
         min((peer(*options, "--steps", n) for _ in range(3)), key=lambda r: r["cpu_s"])
         for n in (100, 1)
@@ -85,9 +79,8 @@ def neumann() -> None:
         case = pf.Case.from_file(STRIP_2D, dict(map(parse_setting, (*settings, "time.end=100 d"))))
         results = [pf.run(case) for _ in range(4)]
         step = min(result.summary["seconds"]["stepping"] for result in results) / 100
-        off = 1e3 * abs(
-            0.02 * results[0].fields()["liquid_fraction"].sum() - whole["front_exact_m"]
-        )
+        front = 0.02 * results[0].fields()["liquid_fraction"].sum()
+        off = 1e3 * abs(front - whole["front_exact_m"])
         print(f"  {name}: {1e3 * step:.3f} ms a step, front {off:.1f} mm off")
         target(f"{name}, times faster", theirs / step, least=10)
     check("the sharp front (mm)", off, 5)
@@ -100,9 +93,7 @@ def century() -> None:
     run = ours(SHARED / "cases/gipl_site.toml", *settings, repeats=2)
     expected = pd.read_csv(SHARED / "reference/gipl_site.csv", index_col="time")[:729]
     probes = run.result.probes.set_index("time").loc[expected.index, expected.columns]
-    check(
-        "against the reference (K RMS)", np.sqrt(np.mean((probes - expected).to_numpy() ** 2)), 0.2
-    )
+    check("against the reference (K RMS)", rms((probes - expected).to_numpy()), 0.2)
     print(f"  {effort(run)}")
     target("seconds a simulated year, whole process", run.seconds / 100, most=0.145)
 
@@ -112,9 +103,8 @@ def shapes() -> None:
     import gmsh
 
     hexahedra = ours(STRIP_3D, box(32))
-    seconds = hexahedra.result.summary["seconds"]
     print(f"  hexahedra: {effort(hexahedra)}")
-    target("share inside the linear solver", seconds["linear"] / seconds["stepping"], least=0.6)
+    target("share inside the linear solver", hexahedra.linear_share, least=0.6)
 
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
@@ -127,9 +117,8 @@ def shapes() -> None:
     gmsh.finalize()
     tetrahedra = ours(STRIP_3D, f"mesh={{file='{SCRATCH}/strip.msh'}}")
     print(f"  tetrahedra: {effort(tetrahedra)}")
-    check(
-        "against the hexahedra (K)", apart(tetrahedra.result.probes, hexahedra.result.probes), 0.25
-    )
+    gap = apart(tetrahedra.result.probes, hexahedra.result.probes)
+    check("against the hexahedra (K)", gap, 0.25)
     target("times the cost", tetrahedra.per_cell_and_step / hexahedra.per_cell_and_step, most=3)
 
 
@@ -163,11 +152,8 @@ def start() -> None:
     unit = min(clock("-c", "import numpy")[0] for _ in range(7))
     for what, status, most in ((["--help"], 0, 3), (["run", SCRATCH / "bad.toml"], 2, 10)):
         seconds = min(clock("-m", "pf_fem", *what, status=status)[0] for _ in range(7))
-        target(
-            f"{'a schema error' if status else '--help'} ({seconds:.2f} s)",
-            seconds / unit,
-            most=most,
-        )
+        name = "a schema error" if status else "--help"
+        target(f"{name} ({seconds:.2f} s)", seconds / unit, most=most)
 
 
 def accuracy() -> None:
@@ -181,12 +167,10 @@ def accuracy() -> None:
         return np.asarray(run.result.fields()["temperature"]), run.seconds
 
     def their_run(steps: int, *settings: str) -> tuple[np.ndarray, float]:
-        done = peer(
-            "--dim", 2, "--steps", steps, "--dt", 365 / steps, "--dir", SCRATCH / "ogs", *settings
-        )
-        return np.load(SCRATCH / "ogs/T.npy") if done["status"] == "ok" else np.array(np.inf), done[
-            "wall_s"
-        ]
+        folder = SCRATCH / "ogs"
+        done = peer("--dim", 2, "--steps", steps, "--dt", 365 / steps, "--dir", folder, *settings)
+        field = np.load(folder / "T.npy") if done["status"] == "ok" else np.array(np.inf)
+        return field, done["wall_s"]
 
     lumped = "--order 1 --lump 1 --tol 1e-2 --lin-tol 1e-7"
     for name, run, variants in (
@@ -197,7 +181,7 @@ def accuracy() -> None:
         for variant in variants:
             for steps in (18, 25, 37, 52, 73, 104, 146, 208, 292):
                 field, seconds = run(steps, *variant.split())
-                if (error := np.sqrt(np.mean((field - limit) ** 2))) <= 0.1:
+                if (error := rms(field - limit)) <= 0.1:
                     break
             print(f"  {name} {variant}: {steps} steps, {error:.3f} K, {seconds:.1f} s", flush=True)
 

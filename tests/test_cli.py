@@ -112,6 +112,6 @@ def test_hdf5_files_work_after_dolfinx_has_loaded_its_own_library(tmp_path):
     )
     script = (
         "import mpi4py.MPI, dolfinx.fem.petsc, pf_fem as pf\n"
-        "print(pf.run(pf.Case.from_file('input.toml')).to_xarray().temperature.min().item())"
+        "print(pf.run(pf.Case.from_file('input.toml')).fields()['temperature'].min())"
     )
     assert -7 < float(command(program=["-c", script], cwd=tmp_path).stdout) < -6

@@ -9,7 +9,7 @@ from pf_fem.case import values
 from pf_fem.case.series import Series
 from pf_fem.case.values import FORMS, Function, Quantity, Value, form_of
 from pf_fem.errors import InputError
-from pf_fem.physics.curves import require_ordered
+from pf_fem.physics.knots import require_ordered
 from pf_fem.schema import Celsius, Count, Duration, File, Number, Positive, Table, either
 from pf_fem.units import YEAR
 

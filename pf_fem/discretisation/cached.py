@@ -10,7 +10,8 @@ from pf_fem.discretisation.assembly import Balance
 from pf_fem.discretisation.fields import Facets, Fields
 from pf_fem.discretisation.gradient import Gradient
 from pf_fem.discretisation.matrix import Entries, two_point_matrix
-from pf_fem.mesh.geometry import Exterior, Interior, dot, row
+from pf_fem.mesh.geometry import Exterior, Interior
+from pf_fem.mesh.vectors import dot, row
 from pf_fem.typing import Floats
 
 
@@ -28,12 +29,11 @@ class Terms(NamedTuple):
 
 
 class Links(NamedTuple):
-    """What the residual leaves on each facet for the Jacobian."""
+    """Each facet's conductance (W/K), for the Jacobian of the skew correction."""
 
-    conductance: Floats
-    sensitivity: Floats
-    """(facets, 2): the flow's derivatives by log k on either side."""
-    outer_conductance: Floats
+    inner: Floats
+    """Empty on rectangular grids."""
+    outer: Floats
 
 
 class Slips(NamedTuple):
@@ -54,7 +54,7 @@ class CachedAssembly:
         self.balance = Balance.allocate(cells, outer)
         self._gradient, self._temperature, self._step = gradient, fields.cells.temperature, 1.0
 
-        links = Links(np.zeros(inner), np.zeros((inner, 2)), np.zeros(outer))
+        links = Links(np.zeros(inner * geometry.skew), np.zeros(outer))
         slips = Slips(np.zeros(inner * geometry.skew), np.zeros(outer * geometry.skew))
         functions = fields.temperature, fields.enthalpy, fields.previous_enthalpy
         arrays = (f.x.array for f in (*functions, fields.conductivity, fields.source))
@@ -62,11 +62,12 @@ class CachedAssembly:
         slopes = fields.capacity.x.array, fields.conductivity_slope.x.array
         outside = exterior, fields.facets
         self._residual = bind(_residual, interior, *outside, terms, slips, links, self.balance)
-        self._jacobian = bind(_jacobian, interior, terms, *slopes, links, self.balance, entries)
+        self._jacobian = bind(_jacobian, interior, terms, *slopes, slips, self.balance, entries)
         if gradient:
             offsets = gradient.directions.offset, geometry.exterior_directions.offset
-            self._slip = bind(_slips, interior, exterior, *offsets, gradient.stencil.weight, slips)
-            self._add_slip_flows = bind(_add_slip_flows, interior, exterior, links, slips)
+            mesh = interior, exterior, *offsets, gradient.stencil.weight
+            self._slip = bind(_slips, *mesh, slips)
+            self._add_slip_flows = bind(_add_slip_flows, *mesh, links)
             self._change = la.vector(index_map)
 
     def begin(self, step: float) -> None:
@@ -85,8 +86,20 @@ class CachedAssembly:
         assert self._gradient
         self._change.array[: change.size] = change
         self._change.scatter_forward()
-        self._slip(self._gradient(self._change.array, boundary_values=False))
-        self._add_slip_flows(result)
+        self._add_slip_flows(self._gradient(self._change.array, boundary_values=False), result)
+
+
+@compiled
+def _flow(interior: Interior, per_k: Floats, f: int, drop: float) -> tuple[float, float, float]:
+    """The conductance of facet `f`, the flow that `drop` (K) drives, and its derivative by log k⁺.
+
+    The derivatives by log k on the two sides add up to the flow. Working these out twice is
+    quicker than keeping them, since the loops wait for memory.
+    """
+    ρ_near = interior.distance[f, 0] * per_k[interior.cells[f, 0]]
+    per_ρ = 1 / (ρ_near + interior.distance[f, 1] * per_k[interior.cells[f, 1]])
+    link = interior.area[f] * per_ρ
+    return link, link * drop, link * drop * ρ_near * per_ρ
 
 
 @compiled
@@ -102,37 +115,31 @@ def _residual(
 ) -> None:
     u, w, w_old, k, source, volume, per_k = terms
     r, conductance, sensitivity, inflow = balance
-    skew = slips.inner.size + slips.outer.size > 0
+    rate, skew = 1 / step, slips.inner.size + slips.outer.size > 0
     for cell in range(volume.size):
-        r[cell] = volume[cell] * ((w[cell] - w_old[cell]) / step - source[cell])
+        r[cell] = volume[cell] * ((w[cell] - w_old[cell]) * rate - source[cell])
     for cell in range(volume.size):
         per_k[cell], conductance[cell], sensitivity[cell] = 1 / k[cell], 0.0, 0.0
 
     for f in range(interior.area.size):
         near, far = interior.cells[f, 0], interior.cells[f, 1]
-        ρ_near, ρ_far = interior.distance[f, 0] * per_k[near], interior.distance[f, 1] * per_k[far]
-        per_ρ = 1 / (ρ_near + ρ_far)
-        link = interior.area[f] * per_ρ
-        flow = link * (u[near] - u[far] + (slips.inner[f] if skew else 0.0))
-        by_near, by_far = flow * ρ_near * per_ρ, flow * ρ_far * per_ρ
-        links.conductance[f], links.sensitivity[f, 0], links.sensitivity[f, 1] = (
-            link,
-            by_near,
-            by_far,
-        )
+        drop = u[near] - u[far] + (slips.inner[f] if skew else 0.0)
+        link, flow, by_near = _flow(interior, per_k, f, drop)
+        if skew:
+            links.inner[f] = link
         r[near] += flow
         r[far] -= flow
         conductance[near] += link
         conductance[far] += link
         sensitivity[near] += by_near
-        sensitivity[far] -= by_far
+        sensitivity[far] -= flow - by_near
 
     for f in range(exterior.area.size):
         cell, area = exterior.cell[f], exterior.area[f]
         ρ = exterior.distance[f] * per_k[cell]
         drop = u[cell] + (slips.outer[f] if skew else 0.0) - facets.temperature[f]
         per_ρ = 0.0 if facets.one_way[f] and drop <= 0 else 1 / (ρ + facets.resistance[f])
-        link = links.outer_conductance[f] = area * per_ρ
+        link = links.outer[f] = area * per_ρ
         inflow[f] = area * facets.heat_flux[f] - link * drop
         r[cell] -= inflow[f]
         conductance[cell] += link
@@ -148,23 +155,29 @@ def _jacobian(
     terms: Terms,
     capacity: Floats,
     k_slope: Floats,
-    links: Links,
+    slips: Slips,
     balance: Balance,
     entries: Entries,
     step: float,
 ) -> None:
-    per_k, values = terms.per_k, entries.values
-    rate = 1 / step
+    u, per_k, values = terms.u, terms.per_k, entries.values
+    rate, skew = 1 / step, slips.inner.size > 0
     for cell in range(entries.diagonal.size):
         storage = terms.volume[cell] * capacity[cell] * rate
         conduction = balance.conductance[cell] + balance.sensitivity[cell] * k_slope[cell]
         values[entries.diagonal[cell]] = storage + conduction
     for f in range(interior.area.size):
-        near, far, link = interior.cells[f, 0], interior.cells[f, 1], links.conductance[f]
-        values[entries.coupling[f, 0]] = -link + links.sensitivity[f, 1] * k_slope[far] * per_k[far]
-        values[entries.coupling[f, 1]] = (
-            -link - links.sensitivity[f, 0] * k_slope[near] * per_k[near]
-        )
+        near, far = interior.cells[f, 0], interior.cells[f, 1]
+        drop = u[near] - u[far] + (slips.inner[f] if skew else 0.0)
+        link, flow, by_near = _flow(interior, per_k, f, drop)
+        values[entries.coupling[f, 0]] = -link + (flow - by_near) * k_slope[far] * per_k[far]
+        values[entries.coupling[f, 1]] = -link - by_near * k_slope[near] * per_k[near]
+
+
+@compiled
+def _slip(interior: Interior, offset: Floats, weight: Floats, g: Floats, f: int) -> float:
+    near, far, along = interior.cells[f, 0], interior.cells[f, 1], row(offset, f)
+    return weight[f] * dot(row(g, near), along) + (1 - weight[f]) * dot(row(g, far), along)
 
 
 @compiled
@@ -178,22 +191,27 @@ def _slips(
     g: Floats,
 ) -> None:
     for f in range(interior.area.size):
-        near, far, along = interior.cells[f, 0], interior.cells[f, 1], row(offset, f)
-        s = weight[f]
-        slips.inner[f] = s * dot(row(g, near), along) + (1 - s) * dot(row(g, far), along)
+        slips.inner[f] = _slip(interior, offset, weight, g, f)
     for f in range(exterior.area.size):
         slips.outer[f] = dot(row(g, exterior.cell[f]), row(outer_offset, f))
 
 
 @compiled
 def _add_slip_flows(
-    interior: Interior, exterior: Exterior, links: Links, slips: Slips, result: Floats
+    interior: Interior,
+    exterior: Exterior,
+    offset: Floats,
+    outer_offset: Floats,
+    weight: Floats,
+    links: Links,
+    g: Floats,
+    result: Floats,
 ) -> None:
     for f in range(interior.area.size):
         near, far = interior.cells[f, 0], interior.cells[f, 1]
-        flow = links.conductance[f] * slips.inner[f]
+        flow = links.inner[f] * _slip(interior, offset, weight, g, f)
         result[near] += flow
         if far < result.size:
             result[far] -= flow
-    for f in range(exterior.area.size):
-        result[exterior.cell[f]] += links.outer_conductance[f] * slips.outer[f]
+    for f, cell in enumerate(exterior.cell):
+        result[cell] += links.outer[f] * dot(row(g, cell), row(outer_offset, f))

@@ -11,7 +11,8 @@ import numpy as np
 
 from pf_fem.compiled import bind, compiled
 from pf_fem.discretisation.fields import Facets, Fields
-from pf_fem.mesh.geometry import ZERO, Directions, Exterior, Interior, add, cross, dot, row, store
+from pf_fem.mesh.geometry import Directions, Exterior, Interior
+from pf_fem.mesh.vectors import ZERO, add, cross, dot, row, store
 from pf_fem.typing import Floats
 
 

@@ -14,10 +14,9 @@ from mpi4py import MPI
 
 from pf_fem.compiled import compiled
 from pf_fem.errors import InputError
+from pf_fem.mesh.vectors import ZERO, Vector, add, cross, dot, row, store
 from pf_fem.parallel import together
 from pf_fem.typing import Floats, Indices
-
-type Vector = tuple[float, float, float]
 
 
 class Interior(NamedTuple):
@@ -188,39 +187,6 @@ def _neighbours(vertices: Indices, sides: Indices, cells: Indices, points: int) 
                     neighbour[i, side] = around[k]
                     break
     return neighbour
-
-
-@compiled
-def row(vectors: Floats, i: int) -> Vector:
-    """Row `i` as a tuple, which costs no allocation."""
-    return vectors[i, 0], vectors[i, 1], vectors[i, 2]
-
-
-@compiled
-def dot(a: Vector, b: Vector) -> float:
-    """a · b."""
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@compiled
-def add(a: Vector, factor: float, b: Vector) -> Vector:
-    """a + factor b."""
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
-
-
-@compiled
-def cross(a: Vector, b: Vector) -> Vector:
-    """a × b."""
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@compiled
-def store(vectors: Floats, i: int, a: Vector) -> None:
-    """Set row `i`."""
-    vectors[i, 0], vectors[i, 1], vectors[i, 2] = a
-
-
-ZERO = (0.0, 0.0, 0.0)
 
 
 @compiled

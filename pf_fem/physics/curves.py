@@ -13,10 +13,10 @@ from pydantic import Field, model_validator
 
 from pf_fem.compiled import compiled
 from pf_fem.errors import InputError
+from pf_fem.physics.knots import MOST_KNOTS, hermite, interval, require_ordered
 from pf_fem.schema import Celsius, Positive, Share, Table
 from pf_fem.typing import Floats, Record
 
-MOST_KNOTS = 400
 CURVE = np.dtype(
     [
         ("kind", "i8"),
@@ -199,7 +199,7 @@ def _van_genuchten(curve: Record, d: float) -> Triple:
     x = min((curve.a * d) ** n, 1e300)
     share = (1 + x) ** (1 / n - 1)
     i = interval(curve.knots, curve.count, d)
-    area = _hermite(curve.knots, curve.areas, curve.values, i, min(d, curve.knots[i + 1]))[0]
+    area = hermite(curve.knots, curve.areas, curve.values, i, min(d, curve.knots[i + 1]))[0]
     return share, (n - 1) * share * x / (1 + x) / d, area
 
 
@@ -252,7 +252,7 @@ def _tabulated(curve: Record, d: float) -> Triple:
     beyond = d - curve.knots[i + 1]
     if beyond >= 0:
         return curve.values[i + 1], 0.0, curve.areas[i + 1] + curve.values[i + 1] * beyond
-    share, slope = _hermite(curve.knots, curve.values, curve.slopes, i, d)
+    share, slope = hermite(curve.knots, curve.values, curve.slopes, i, d)
     h = d - curve.knots[i]
     piece = h * (curve.values[i] + share) / 2 + h * h * (curve.slopes[i] - slope) / 12
     return min(max(share, 0.0), 1.0), max(-slope, 0.0), curve.areas[i] + piece
@@ -295,39 +295,7 @@ def _sample(curves: Record, temperature: Floats) -> Floats:
     return shares
 
 
-def require_ordered(abscissae: tuple[float, ...], values: tuple[float, ...], key: str) -> None:
-    """Refuse a table unless it has a value for each point, and its points run one way."""
-    if len(abscissae) != len(values):
-        raise InputError(f"has {len(abscissae)} entries but value has {len(values)}.", key=key)
-    steps = np.diff(abscissae)
-    if (wrong := np.flatnonzero(steps * np.sign(steps[:1]) <= 0)).size:
-        first, second = abscissae[wrong[0] : wrong[0] + 2]
-        raise InputError(f"is not monotone: {second:g} follows {first:g}. Sort it.", key=key)
-
-
 def _store(curve: Record, **columns: Floats) -> None:
     for name, column in columns.items():
         curve["count"] = column.size
         curve[name][: column.size] = column
-
-
-@compiled
-def interval(knots: Floats, count: int, x: float) -> int:
-    """The piece of the first `count` knots that holds `x`, or the nearest piece."""
-    low, high = 0, count - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if knots[middle] <= x else (low, middle)
-    return low
-
-
-@compiled
-def _hermite(
-    knots: Floats, values: Floats, slopes: Floats, i: int, x: float
-) -> tuple[float, float]:
-    width, h = knots[i + 1] - knots[i], x - knots[i]
-    chord = (values[i + 1] - values[i]) / width
-    square = (3 * chord - 2 * slopes[i] - slopes[i + 1]) / width
-    cube = (slopes[i] + slopes[i + 1] - 2 * chord) / (width * width)
-    value = values[i] + h * (slopes[i] + h * (square + h * cube))
-    return value, slopes[i] + h * (2 * square + 3 * h * cube)

@@ -12,7 +12,8 @@ from pydantic import Field, model_validator
 from pf_fem.compiled import compiled
 from pf_fem.errors import InputError
 from pf_fem.physics import closures, curves
-from pf_fem.physics.curves import MOST_KNOTS, equilibrium, interval, require_ordered
+from pf_fem.physics.curves import equilibrium
+from pf_fem.physics.knots import MOST_KNOTS, interval, require_ordered
 from pf_fem.schema import Celsius, Positive, Share, Table, either, table_or
 from pf_fem.typing import Record
 

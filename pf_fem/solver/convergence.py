@@ -105,6 +105,4 @@ def is_cycling(history: History) -> bool:
 
 
 def _is_same(norms: tuple[float, float], others: tuple[float, float]) -> bool:
-    return math.isclose(norms[0], others[0], rel_tol=1e-3) and math.isclose(
-        norms[1], others[1], rel_tol=1e-3
-    )
+    return all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(norms, others, strict=True))
