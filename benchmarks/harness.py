@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -64,6 +65,12 @@ def ours(case: Path, *settings: str, ranks: int = 1, repeats: int = 1) -> Timed:
     if (error := best.result.summary["energy_error"]) > 1e-6:
         check(f"energy_error of {case.name}", error, 1e-6)
     return best
+
+
+def in_turn(*runs: Callable[[], Timed], rounds: int = 3) -> list[Timed]:
+    """The quickest of each, taken in turn so that a slow spell of the machine strikes all."""
+    tries = zip(*([run() for run in runs] for _ in range(rounds)), strict=True)
+    return [min(each, key=lambda run: run.seconds) for each in tries]
 
 
 def peer(*arguments: object) -> dict[str, Any]:

@@ -3,11 +3,13 @@
 python benchmarks/speed.py [PART]...     # all parts by default; see PARTS
 """
 
+import math
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from harness import SCRATCH, SHARED, Timed, check, clock, misses, ours, peer, target
+from harness import SCRATCH, SHARED, Timed, check, clock, in_turn, misses, ours, peer, target
 
 import pf_fem as pf
 from pf_fem.case.toml import parse_setting
@@ -102,10 +104,6 @@ def shapes() -> None:
     """The share of the linear solver, and tetrahedra against as many hexahedra."""
     import gmsh
 
-    hexahedra = ours(STRIP_3D, box(32))
-    print(f"  hexahedra: {effort(hexahedra)}")
-    target("share inside the linear solver", hexahedra.linear_share, least=0.6)
-
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.model.occ.addBox(0, 0, -10, 20, 20, 10)
@@ -115,7 +113,10 @@ def shapes() -> None:
     gmsh.model.mesh.generate(3)
     gmsh.write(str(SCRATCH / "strip.msh"))
     gmsh.finalize()
-    tetrahedra = ours(STRIP_3D, f"mesh={{file='{SCRATCH}/strip.msh'}}")
+    meshes = box(32), f"mesh={{file='{SCRATCH}/strip.msh'}}"
+    hexahedra, tetrahedra = in_turn(*(partial(ours, STRIP_3D, mesh) for mesh in meshes))
+    print(f"  hexahedra: {effort(hexahedra)}")
+    target("share inside the linear solver", hexahedra.linear_share, least=0.6)
     print(f"  tetrahedra: {effort(tetrahedra)}")
     gap = apart(tetrahedra.result.probes, hexahedra.result.probes)
     check("against the hexahedra (K)", gap, 0.25)
@@ -124,7 +125,7 @@ def shapes() -> None:
 
 def size() -> None:
     """From a hundred thousand cells to a million, over the first 20 steps."""
-    small, large = (ours(STRIP_3D, box(cells), "time.end=100 d") for cells in (29, 63))
+    small, large = in_turn(*(partial(ours, STRIP_3D, box(n), "time.end=100 d") for n in (29, 63)))
     for run in (small, large):
         print(f"  {effort(run)}, {run.bytes / 1e6:.0f} MB")
     check("between the two meshes (K)", apart(small.result.probes, large.result.probes), 0.25)
@@ -134,7 +135,7 @@ def size() -> None:
 
 def ranks() -> None:
     """Two ranks against one on 256,000 cells; then iterations on more ranks than cores."""
-    one, two = (ours(STRIP_3D, box(40), ranks=count) for count in (1, 2))
+    one, two = in_turn(*(partial(ours, STRIP_3D, box(40), ranks=count) for count in (1, 2)))
     for run in (one, two):
         print(f"  {run.result.summary['ranks']}: {run.seconds:.1f} s in all; {effort(run)}")
     check("between the two (K)", apart(one.result.probes, two.result.probes), 1e-4)
@@ -163,7 +164,7 @@ def accuracy() -> None:
     """
 
     def our_run(steps: int, *settings: str) -> tuple[np.ndarray, float]:
-        run = ours(STRIP_2D, f"time.step={365 * DAY / steps}", *settings)
+        run = ours(STRIP_2D, f"time.step={365 * DAY / steps}", *settings, repeats=3)
         return np.asarray(run.result.fields()["temperature"]), run.seconds
 
     def their_run(steps: int, *settings: str) -> tuple[np.ndarray, float]:
@@ -179,11 +180,15 @@ def accuracy() -> None:
     ):
         limit = 2 * run(730)[0] - run(365)[0]
         for variant in variants:
-            for steps in (18, 25, 37, 52, 73, 104, 146, 208, 292):
+            steps, error = 37, 0.1
+            # The error goes as 1 / steps. A run that fails has an infinite one.
+            for _ in range(5):
+                steps = math.ceil(steps * min(error / 0.098, 2.5))
                 field, seconds = run(steps, *variant.split())
-                if (error := rms(field - limit)) <= 0.1:
+                if 0.09 < (error := rms(field - limit)) <= 0.1:
                     break
-            print(f"  {name} {variant}: {steps} steps, {error:.3f} K, {seconds:.1f} s", flush=True)
+            outcome = f"{error:.3f} K in {seconds:.1f} s" if math.isfinite(error) else "fails"
+            print(f"  {name} {variant}: {steps} steps, {outcome}", flush=True)
 
 
 PARTS = (strips, neumann, century, shapes, size, ranks, start, accuracy)

@@ -102,9 +102,10 @@ def require_dolfinx() -> None:
     try:
         import_module("mpi4py.MPI")
         # Left alone, DOLFINx offers PETSc our command line. Each start adds a collective call at
-        # exit, so a second one on a single rank would hang the run.
+        # exit, so a second one on a single rank would hang the run. PETSc's signal handler
+        # would abort it over a closed pipe.
         if "petsc4py.PETSc" not in sys.modules:
-            import_module("petsc4py").init([])
+            import_module("petsc4py").init(["pf-fem", "-no_signal_handler"])
         import_module("petsc4py.PETSc")
         import_module("dolfinx")
     except (ImportError, RuntimeError) as error:

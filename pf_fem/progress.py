@@ -25,7 +25,11 @@ class Progress:
 
     def _say(self, text: str) -> None:
         if self._enabled:
-            print(text, flush=True)
+            try:
+                print(text, flush=True)
+            except OSError:
+                # The reader has gone, as `head` or a dropped connection does. The run goes on.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def announce(self, model: Model, time: float) -> None:
         """The run is about to start from `time`."""

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pf_fem as pf
-from helpers import SOIL, command, layered_gmsh, write_case
+from helpers import SOIL, command, layered_gmsh, start, write_case
 
 
 def test_a_run_logs_plain_lines_and_a_summary(tmp_path):
@@ -115,3 +115,11 @@ def test_hdf5_files_work_after_dolfinx_has_loaded_its_own_library(tmp_path):
         "print(pf.run(pf.Case.from_file('input.toml')).fields()['temperature'].min())"
     )
     assert -7 < float(command(program=["-c", script], cwd=tmp_path).stdout) < -6
+
+
+def test_a_run_outlives_the_reader_of_its_log(tmp_path):
+    process = start("run", write_case(tmp_path), "-o", tmp_path / "out")
+    process.stdout.close()
+    assert process.wait(120) == 0, process.stderr.read()
+    process.stderr.close()
+    assert pf.Result(tmp_path / "out").summary["status"] == "finished"

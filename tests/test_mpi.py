@@ -11,6 +11,8 @@ from helpers import CLOSURES, SOIL, command, hills, layered_gmsh, make_case, roc
 
 LIMIT = 90
 STRIP = {"box": {"size": [4.0, 1.0], "cells": [16, 4]}}
+WIDE = {"size": [2.0, 1.5, 0.5], "cells": [21, 15, 2], "cell": "tetrahedron"}
+SHORT = {"end": "3 d", "step": "1 d"}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -76,6 +78,8 @@ def test_one_two_and_three_ranks_agree(tmp_path):
             "output": solid,
             "solver": {"method": "lagged"},
         },
+        "wide_terrain": {"mesh": hills(tmp_path, 3, 18), "time": SHORT},
+        "wide_box": {"mesh": {"box": WIDE}, "time": SHORT, "output": solid},
         "form": {"mesh": layered_gmsh(tmp_path / "b.msh", 2, 0.2), "solver": {"assembly": "ufl"}},
         "form_column": {"solver": {"assembly": "ufl"}},
         "spun": {"mesh": STRIP, "spinup": {"period": "20 d"}},
@@ -91,6 +95,22 @@ def test_one_two_and_three_ranks_agree(tmp_path):
             assert_agree(alone[name], result)
 
 
+def test_ranks_share_a_wide_mesh_in_whole_columns(tmp_path):
+    write_case(tmp_path, "box.toml", mesh={"box": WIDE | {"cell": "hexahedron"}})
+    write_case(tmp_path, "terrain.toml", mesh=hills(tmp_path, 3, 18))
+    text = """
+    for name in ("box", "terrain"):
+        domain = pf.Simulation(pf.Case.from_file(name + ".toml"))._model.domain
+        corners = domain.geometry.shapes.vertices[: domain.geometry.owned]
+        plan = domain.geometry.shapes.points[corners].mean(axis=1)[:, :2].round(6)
+        shares = domain.comm.allgather(set(map(tuple, plan)))
+        sizes = list(map(len, shares))
+        assert len(set().union(*shares)) == sum(sizes) and max(sizes) < 1.2 * min(sizes), sizes
+    """
+    script(tmp_path, text, 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*lagged can oscillate")
 def test_a_run_on_two_ranks_resumes_on_one_two_or_three(tmp_path):
     names = [f"{closure}-{step}" for closure in CLOSURES for step in ("fixed", "auto")]
     for name in names:

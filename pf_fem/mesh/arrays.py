@@ -30,3 +30,5 @@ class MeshArrays:
     boundaries: list[Group] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """One sentence for each conversion that was made."""
+    plan: tuple[int, ...] = ()
+    """The shape of the grid of columns, if the cells are numbered down one column after another."""

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from pf_fem import limits
 from pf_fem.case.meshes import Box, Column, Mesh, TaggedMesh, Terrain
 from pf_fem.errors import InputError
+from pf_fem.mesh import partition
 from pf_fem.mesh.arrays import Group, MeshArrays
 from pf_fem.mesh.domain import Domain, Part
 from pf_fem.mesh.layers import layer_count, layer_faces
@@ -54,8 +55,13 @@ def _box(box: Box, most: int, comm: Comm) -> Any:
     pieces = {"triangle": 2, "tetrahedron": 6}.get(cell, 1)
     _refuse_beyond(most, pieces * math.prod(map(float, box.cells)), "mesh.box.cells")
     low = np.array([0.0] * (dimension - 1) + [-box.size[-1]])
-    create = meshing.create_rectangle if dimension == 2 else meshing.create_box
-    return create(comm, [low, low + box.size], list(box.cells), meshing.CellType[cell])
+    shape = [low, low + box.size], list(box.cells), meshing.CellType[cell]
+    if dimension == 2:
+        return meshing.create_rectangle(comm, *shape)
+    # DOLFINx numbers a box along x, then y, then z.
+    plan = box.cells[1], box.cells[0]
+    partitioner = partition.by_columns(plan, lambda i: i // pieces % math.prod(plan), comm)
+    return meshing.create_box(comm, *shape, partitioner=partitioner)
 
 
 def _arrays(table: Mesh, interfaces: Sequence[float], most: int) -> MeshArrays:
@@ -85,12 +91,12 @@ def _faces(layers: Column | Terrain, interfaces: Sequence[float], most: int) -> 
 
 def distribute(arrays: MeshArrays | None, axisymmetric: bool, comm: Comm) -> Domain:
     """Spread the mesh that rank 0 holds over all ranks, with its groups."""
-    header = arrays and (arrays.cell_type, arrays.points.shape[1], arrays.cells.shape[1])
-    cell_type, dimension, corners = comm.bcast(header)
+    header = arrays and (arrays.cell_type, arrays.points.shape[1], arrays.cells.shape, arrays.plan)
+    cell_type, dimension, (count, corners), plan = comm.bcast(header)
     points = arrays.points if arrays else np.empty((0, dimension))
     cells = arrays.cells if arrays else np.empty((0, corners), np.int64)
     element = basix.ufl.element("Lagrange", cell_type, 1, shape=(dimension,))
-    partitioner = meshing.create_cell_partitioner(meshing.GhostMode.shared_facet, 2)
+    partitioner = partition.by_columns(plan, lambda i: i // (count // math.prod(plan)), comm)
     mesh = meshing.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
     domain = Domain(mesh, axisymmetric, notes=comm.bcast(arrays and arrays.notes))
 

@@ -42,9 +42,8 @@ def terrain_mesh(file: Path, faces: NDArray[np.float64], *, largest: int) -> Mes
         for name, (axis, end) in sides.items()
     ]
     cell_type = "quadrilateral" if dimension == 2 else "hexahedron"
-    return MeshArrays(
-        points.reshape(-1, dimension), cells, cell_type, [], boundaries, surface.notes
-    )
+    points, plan = points.reshape(-1, dimension), tuple(len(axis) - 1 for axis in surface.axes)
+    return MeshArrays(points, cells, cell_type, [], boundaries, surface.notes, plan)
 
 
 def _read_surface(file: Path, layers: int, largest: int) -> Surface:

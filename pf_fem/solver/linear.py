@@ -38,7 +38,8 @@ def defaults(domain: Domain, symmetric: bool) -> dict[str, Any]:
     """PETSc options that suit the mesh."""
     if domain.dimension == 1 and domain.comm.size == 1:
         return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
-    krylov = "cg" if symmetric and not domain.geometry.skew else "bcgs"
+    # GMRES applies the costly skew operator less often; the others need less memory.
+    krylov = "fgmres" if domain.geometry.skew else "cg" if symmetric else "bcgs"
     factor = "icc" if symmetric else "ilu"
     if domain.comm.size == 1:
         return {"ksp_type": krylov, "pc_type": factor}

@@ -41,6 +41,7 @@ def assert_identical(first, second):
 
 @pytest.mark.parametrize("step", ["1 d", "auto"])
 @pytest.mark.parametrize("closure", CLOSURES)
+@pytest.mark.filterwarnings("ignore:.*lagged can oscillate")
 def test_stop_and_resume_equals_the_unbroken_run(tmp_path, closure, step):
     conductivity = SOIL["conductivity"] | {"follows": "liquid_fraction"}
     soil = SOIL | {"closure": CLOSURES[closure], "conductivity": conductivity}
