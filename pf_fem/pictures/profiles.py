@@ -8,19 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from pf_fem.pictures.canvas import COLD, INK, WARM, Scale, legend, panels
 from pf_fem.pictures.charts import OUTSIDE, Clock
-from pf_fem.results.result import Result
 from pf_fem.typing import Floats
 
 WHOLE_YEAR_DAYS = 364
-
-
-def read_profiles(result: Result, line: str) -> tuple[Floats, Floats, Floats]:
-    """Times (s), depths (m) and temperatures (depths, times), even before the first checkpoint."""
-    lines = result._layout["lines"]
-    owner = np.repeat(np.arange(len(lines)), [len(depths) for depths in lines.values()])
-    raw, width = np.fromfile(result._file("profiles.bin"), "<f8"), 1 + owner.size
-    columns = raw[: raw.size // width * width].reshape(-1, width).T
-    return columns[0], np.array(lines[line]), columns[1:][owner == list(lines).index(line)]
 
 
 def _reaches(depth: Floats, shallow: float) -> list[float]:

@@ -15,6 +15,7 @@ from pf_fem import __version__
 from pf_fem.errors import InputError, RunError
 from pf_fem.pictures import charts, profiles
 from pf_fem.pictures.canvas import Target, encode
+from pf_fem.results.datasets import read_profiles
 from pf_fem.results.files import replace_file
 from pf_fem.results.result import Result
 from pf_fem.units import format_duration
@@ -153,10 +154,10 @@ class _Page:
             yield Item("The mesh has no cut through its middle. Draw it with plot_slice.")
 
     def _line(self, line: str) -> Iterator[Item]:
-        seconds, depth, field = profiles.read_profiles(self.result, line)
+        seconds, depth, field = read_profiles(self.result, line)
         if seconds.size > 1:
             caption = "Temperature by depth and time. The black line is 0 °C."
-            yield Item(caption, profiles.depth_and_time(seconds, depth, field, self.clock))
+            yield Item(caption, profiles.depth_and_time(seconds, depth, field.T, self.clock))
         if not self._has("annual_profiles.csv"):
             return
         annual = self.result.annual

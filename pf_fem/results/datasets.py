@@ -8,6 +8,7 @@ import xarray as xr
 from pf_fem.errors import InputError, suggest
 from pf_fem.results.result import Result
 from pf_fem.results.years import UNITS
+from pf_fem.typing import Floats
 
 
 def whole(result: Result) -> xr.Dataset:
@@ -51,8 +52,8 @@ def whole(result: Result) -> xr.Dataset:
     return dataset
 
 
-def along(result: Result, line: str) -> xr.Dataset:
-    """Over `time`, `year` and `depth`."""
+def read_profiles(result: Result, line: str) -> tuple[Floats, Floats, Floats]:
+    """Times (s), depths (m) and temperatures (times, depths), up to the last whole record."""
     lines = result._layout["lines"]
     if line not in lines:
         raise InputError(f"has no line {line!r}. {suggest(line, lines)}", result.folder)
@@ -60,10 +61,15 @@ def along(result: Result, line: str) -> xr.Dataset:
     raw, width = np.fromfile(result._file("profiles.bin"), "<f8"), 1 + sum(counts)
     rows = raw[: raw.size // width * width].reshape(-1, width)
     first = 1 + sum(counts[: list(lines).index(line)])
-    depth = np.array(lines[line])
-    temperature = ("time", "depth"), rows[:, first : first + depth.size], {"units": "degC"}
+    return rows[:, 0], np.array(lines[line]), rows[:, first : first + len(lines[line])]
+
+
+def along(result: Result, line: str) -> xr.Dataset:
+    """Over `time`, `year` and `depth`."""
+    time, depth, field = read_profiles(result, line)
+    temperature = ("time", "depth"), field, {"units": "degC"}
     coordinates = {"depth": ("depth", depth, {"units": "m", "positive": "down"})}
-    dataset = xr.Dataset({"temperature": temperature}, _clock(result, rows[:, 0]) | coordinates)
+    dataset = xr.Dataset({"temperature": temperature}, _clock(result, time) | coordinates)
     table = result._by_line("annual_profiles.csv")
     table = table[table["line"] == line]
     dataset = dataset.assign_coords(year=table["year"].unique().astype(int))

@@ -313,6 +313,15 @@ def test_plain_table(tmp_path, text, names):
         read_table(TableFile(file=path, missing=-1))
 
 
+@pytest.mark.parametrize("header", ["", "x,z\n", "x,z\nm,m\n"])
+@pytest.mark.parametrize("mark", ["NaN", "n/a"])
+def test_a_first_row_without_its_first_value_is_no_header(tmp_path, header, mark):
+    path = tmp_path / "profile.csv"
+    path.write_text(f"{header}{mark},7.5\n1,2\n3,4\n")
+    with pytest.raises(InputError, match=r"the row that holds 7\.5, above row \d, lacks a value"):
+        read_table(path)
+
+
 def test_heavy_libraries_wait_for_a_file():
     script = "import sys, pf_fem.case.observations; print({'pandas', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
