@@ -90,7 +90,7 @@ def _find(layout: Layout, column: str | int | None, key: str) -> int:
 def _without_time(
     layout: Layout, source: RecordFile, columns: list[tuple[int, Quantity]]
 ) -> tuple[Floats, list[str]]:
-    use = np.array([not row[0].startswith("#") for row in layout.body])
+    use = layout.uncommented()
     suited = UNITS[unit_named(source.unit or "") or "m"][0] == "fraction"
     units = (None, source.unit) if suited else (source.unit, None)
     values, notes = [], ["no times: rows are taken in order, and no kinetic rate is fitted"]

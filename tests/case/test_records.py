@@ -314,11 +314,18 @@ def test_plain_table(tmp_path, text, names):
 
 
 @pytest.mark.parametrize("header", ["", "x,z\n", "x,z\nm,m\n"])
-@pytest.mark.parametrize("mark", ["NaN", "n/a"])
+@pytest.mark.parametrize("mark", ["NaN", "n/a", "#REF!", "about 0"])
 def test_a_first_row_without_its_first_value_is_no_header(tmp_path, header, mark):
     path = tmp_path / "profile.csv"
     path.write_text(f"{header}{mark},7.5\n1,2\n3,4\n")
-    with pytest.raises(InputError, match=r"the row that holds 7\.5, above row \d, lacks a value"):
+    with pytest.raises(InputError, match=r"the row with '7\.5' is neither a header nor"):
+        read_table(path)
+
+
+def test_a_spreadsheet_error_is_no_remark(tmp_path):
+    path = tmp_path / "profile.csv"
+    path.write_text("x,z\n1,2\n# a remark\n#REF!,3\n5,6\n")
+    with pytest.raises(InputError, match="row 4: column 'x' is empty"):
         read_table(path)
 
 

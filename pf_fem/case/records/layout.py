@@ -45,6 +45,11 @@ class Layout:
         """The text of a column."""
         return [_cell(row, index) for row in self.body]
 
+    def uncommented(self) -> NDArray:
+        """Which rows of the body are not remarks. A spreadsheet's #REF! is a missing value."""
+        firsts = self.cells(0)
+        return np.array([not cell.startswith("#") or kind_of(cell) == "empty" for cell in firsts])
+
     def label(self, index: int) -> str:
         """A column, as messages call it."""
         return f"column {self.names[index]!r}" if self.names[index] else f"column {index + 1}"

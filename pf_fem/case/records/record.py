@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from pf_fem.case.records.quantities import (
     stated_unit,
     unit_named,
 )
-from pf_fem.case.records.spelling import is_value, kind_of
+from pf_fem.case.records.spelling import NUMBER
 from pf_fem.errors import InputError, InputWarning
 from pf_fem.units import format_duration
 
@@ -79,13 +80,10 @@ def read_table(source: TableFile | str | PathLike[str]) -> tuple[list[str], NDAr
         columns = [index for index, kind in enumerate(layout.kinds) if kind == "number"]
         if not columns:
             raise InputError("has no column of numbers.")
-        # A first row that lacks its first value passes for a row of names or units.
-        heads = [[layout.names[index], *layout.below[index]] for index in columns]
-        for first, *others in zip(*heads, strict=True):
-            if kind_of(first) == "empty" and (values := list(filter(is_value, others))):
-                problem = f"the row that holds {values[0]}, above row {layout.rows[0]}, lacks"
-                raise InputError(f"{problem} a value. Mend it or remove it.")
-        use = np.array([not row[0].startswith("#") for row in layout.body])
+        # A first row with a faulty first value passes for a row of names or units.
+        for cell in filter(NUMBER.fullmatch, chain(layout.names, *layout.below)):
+            raise InputError(f"the row with {cell!r} is neither a header nor a whole row. Mend it.")
+        use = layout.uncommented()
         values = np.column_stack([read_numbers(layout, index, source, use) for index in columns])
         use &= ~np.isnan(values).all(axis=1)
         for row, column in np.argwhere(np.isnan(values) & use[:, None])[:1]:

@@ -1,7 +1,6 @@
 """Ground profiles: a table of distance and elevation."""
 
 import re
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -52,21 +51,14 @@ def read_profile(path: Path, layers: int, largest: int) -> Surface:
 
 
 def _read_table(path: Path) -> tuple[list[str], Floats]:
-    from pf_fem.case.records import TableFile, read_table
-    from pf_fem.case.records.layout import read_layout
+    from pf_fem.case.records import read_table
 
     try:
-        names, table = read_table(path)
-        layout = read_layout(TableFile(file=path))
+        return read_table(path)
     except InputError as error:  # Its advice may name keys, which a terrain does not have.
         advice = r"[^.]*\b[Ss]et (missing|decimal|separator|encoding)\b.*"
         plain = " Save the profile as plain CSV with decimal points."
         raise InputError(re.sub(advice, plain, error.problem)) from None
-    # A first point with a faulty distance would pass for a row of the header.
-    for cell in chain(layout.names, *layout.below):
-        if re.fullmatch(r"[-+]?\d[\d.,]*", cell):
-            raise InputError(f"the row with {cell!r} is neither a header nor a whole point")
-    return names, table
 
 
 def _columns(names: list[str], words: list[str]) -> list[int]:
