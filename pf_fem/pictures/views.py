@@ -28,7 +28,7 @@ def section(grid: pv.UnstructuredGrid, limits: Floats, scale: Scale, axisymmetri
     surface = grids.skin(local)
     figure, axes = stages.plane(limits, axisymmetric)
     with stages.sheet(axes, limits - shift[:2, None]) as window:
-        _paint(window, surface, scale, lighting=False)
+        _paint(window, surface, scale, lighting=False, ambient=1.0, diffuse=0.0)
     front = surface.contour([0.0], scalars="temperature")
     for lines, colour, width in ((grids.outlines(surface), OUTLINE, 0.7), (front, INK, 1.5)):
         if lines.n_cells:
@@ -107,7 +107,7 @@ def _solid(grid: pv.UnstructuredGrid, limits: Floats) -> tuple[pv.UnstructuredGr
 def _paint(window: pv.Plotter, surface: pv.PolyData, scale: Scale, **options: Any) -> None:
     colours = {"cmap": scale.colours, "n_colors": scale.colours.N, "clim": scale.levels[[0, -1]]}
     options |= {"smooth_shading": True, "split_sharp_edges": True}
-    window.add_mesh(surface, scalars="temperature", **colours, **MATTE, **options)
+    window.add_mesh(surface, scalars="temperature", **colours, **MATTE | options)
 
 
 def add_lines(

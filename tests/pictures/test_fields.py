@@ -71,6 +71,13 @@ def test_the_zero_line_of_a_section_lies_where_it_should(section):
     assert np.mean(pixels[..., 0] > pixels[..., 2]) == pytest.approx(0.75, abs=0.01)
 
 
+def test_a_section_has_the_colours_of_its_bar(section):
+    pixels = rendered(Film(section, limit=10).still("1 d"))
+    # Rows run down through 2 m, so 5/16 of the way lies at 0.625 m and 0.5 °C.
+    painted = pixels[5 * len(pixels) // 16, pixels.shape[1] // 2, :3]
+    np.testing.assert_allclose(painted, Scale(10).to_rgba(0.5, bytes=True)[:3], atol=1)
+
+
 @pytest.mark.parametrize("view", ["slice", "isosurface"])
 def test_utm_coordinates_render_like_local_ones(block, tmp_path, view, capfd):
     far = flat_terrain(tmp_path, 3, EAST, NORTH)
