@@ -17,9 +17,9 @@ _HOMES = {
     "case.meshes": "Box Column Mesh TaggedMesh Terrain",
     "case.observations": "Observations",
     "case.series": "Series",
-    "checking": "check",
-    "errors": "InputError InputWarning Interrupted RunError",
-    "fitting.fit": "fit_curve",
+    "runs.checking": "check",
+    "support.errors": "InputError InputWarning Interrupted RunError",
+    "studies.fitting.fit": "fit_curve",
     "physics.closures": "Equilibrium Hysteresis Kinetic",
     "physics.curves": "Exponential Gaussian Linear Power Sigmoid Tabulated VanGenuchten",
     "physics.envelopes": "Shifted Tangent",
@@ -29,11 +29,10 @@ _HOMES = {
     "pictures.fields": "animate plot_isosurface plot_section plot_slice",
     "pictures.report": "report",
     "results.result": "Result",
-    "running": "run",
-    "simulation": "Simulation State",
-    "templates": "init",
+    "runs.job": "run",
+    "runs.simulation": "Simulation State",
+    "case.templates": "init",
 }
-_NEED_DOLFINX = ("checking", "running", "simulation")
 _SUBMODULES = ("diagnostics", "verification")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = [*_HOME_OF, *_SUBMODULES]
@@ -44,8 +43,6 @@ def __getattr__(name: str) -> Any:
         return import_module(f"pf_fem.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'pf_fem' has no attribute {name!r}")
-    if _HOME_OF[name] in _NEED_DOLFINX:
-        import_module("pf_fem.environment").require_dolfinx()
     return getattr(import_module(f"pf_fem.{_HOME_OF[name]}"), name)
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 import pf_fem as pf
-from pf_fem import environment
-from pf_fem.errors import InputError, InputWarning, RunError
+from pf_fem.support import environment
+from pf_fem.support.errors import InputError, InputWarning, RunError
 
 FILE = click.Path(path_type=Path)
 settings_option = click.option(

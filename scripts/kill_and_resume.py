@@ -18,7 +18,7 @@ import h5py
 import numpy as np
 
 import pf_fem as pf
-from pf_fem.environment import mpirun
+from pf_fem.support.environment import mpirun
 
 # Snapshots and checkpoints come so often that most kills strike while something is being written.
 CASE = """

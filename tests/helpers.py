@@ -10,7 +10,7 @@ import numpy as np
 import tomli_w
 
 import pf_fem as pf
-from pf_fem.environment import mpirun
+from pf_fem.support.environment import mpirun
 
 ROOT = Path(__file__).resolve().parents[1]
 DAY = 86400.0

@@ -100,7 +100,7 @@ def test_ranks_share_a_wide_mesh_in_whole_columns(tmp_path):
     write_case(tmp_path, "terrain.toml", mesh=hills(tmp_path, 3, 18))
     text = """
     for name in ("box", "terrain"):
-        domain = pf.Simulation(pf.Case.from_file(name + ".toml"))._model.domain
+        domain = pf.Simulation(pf.Case.from_file(name + ".toml"))._course.model.domain
         corners = domain.geometry.shapes.vertices[: domain.geometry.owned]
         plan = domain.geometry.shapes.points[corners].mean(axis=1)[:, :2].round(6)
         shares = domain.comm.allgather(set(map(tuple, plan)))

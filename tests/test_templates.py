@@ -7,7 +7,7 @@ import pytest
 
 import pf_fem as pf
 from helpers import ROOT, command
-from pf_fem.templates import TEMPLATES
+from pf_fem.case.templates import TEMPLATES
 
 
 def contents(folder):

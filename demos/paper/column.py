@@ -10,7 +10,7 @@ from point import draw_bounds
 
 import pf_fem as pf
 from pf_fem.physics.closures import AnyClosure
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 from pf_fem.verification import paper
 
 X, T = np.arange(0.5, 100) / 100, np.arange(1, 301) / 100

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import pf_fem as pf
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 from pf_fem.verification import paper
 
 PRINTED_CALIBRATION = {

@@ -2,22 +2,23 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
-from pf_fem import limits
 from pf_fem.case import toml, values
-from pf_fem.case.conditions import Boundary, Initial, Profile, Spinup
+from pf_fem.case.conditions import Boundary, Initial, Profile, Spinup, boundary_values
 from pf_fem.case.controls import Output, Solver, Time
 from pf_fem.case.materials import Material
 from pf_fem.case.meshes import Mesh, TaggedMesh
 from pf_fem.case.observations import Observations
 from pf_fem.case.values import Quantity, Value
-from pf_fem.errors import InputError
-from pf_fem.schema import Table, either, explain
-from pf_fem.units import format_duration
+from pf_fem.support import limits
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Table, either, explain
+from pf_fem.support.units import format_duration
 
 
 class Case(Table):
@@ -76,10 +77,24 @@ class Case(Table):
         return self
 
 
+def file_of(case: Case) -> Path | None:
+    """The file that the case was read from, if any."""
+    return case._file
+
+
+@contextmanager
+def blame(case: Case, key: str | None = None) -> Iterator[None]:
+    """Add the case's file, and `key`, to any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        raise error.within(case._file, key) from None
+
+
 def values_in(case: Case) -> Iterator[tuple[str, str, Value, Quantity]]:
     """Each value of the case: its table, its key there, itself, and what it stands for."""
     for name, boundary in case.boundaries.items():
-        for key, value, quantity in boundary._values():
+        for key, value, quantity in boundary_values(boundary):
             yield f"boundaries.{name}", key, value, quantity
     for name, material in case.materials.items():
         if material.heat_source is not None:

@@ -8,10 +8,10 @@ from pydantic import Field, StrictBool, model_validator
 from pf_fem.case import values
 from pf_fem.case.series import Series
 from pf_fem.case.values import FORMS, Function, Quantity, Value, form_of
-from pf_fem.errors import InputError
 from pf_fem.physics.knots import require_ordered
-from pf_fem.schema import Celsius, Count, Duration, File, Number, Positive, Table, either
-from pf_fem.units import YEAR
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Celsius, Count, Duration, File, Number, Positive, Table, either
+from pf_fem.support.units import YEAR
 
 
 class NFactors(Table):
@@ -69,15 +69,17 @@ class Boundary(Table):
         for key in ("n_factors", "snow", "transfer_coefficient"):
             if getattr(self, key) is not None and self.air_temperature is None:
                 raise InputError("goes with air_temperature only.", key=key)
-        for key, value, quantity in self._values():
+        for key, value, quantity in boundary_values(self):
             quantity.check(value, key)
         return self
 
-    def _values(self) -> Iterator[tuple[str, Value, Quantity]]:
-        for key, quantity in BOUNDARY_QUANTITIES.items():
-            outer, _, inner = key.partition(".")
-            if (value := getattr(self, outer)) is not None:
-                yield key, getattr(value, inner) if inner else value, quantity
+
+def boundary_values(boundary: Boundary) -> Iterator[tuple[str, Value, Quantity]]:
+    """Each value that the boundary gives: its dotted key, itself, and what it stands for."""
+    for key, quantity in BOUNDARY_QUANTITIES.items():
+        outer, _, inner = key.partition(".")
+        if (value := getattr(boundary, outer)) is not None:
+            yield key, getattr(value, inner) if inner else value, quantity
 
 
 class Profile(Table):

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
-from pf_fem import limits
-from pf_fem.errors import InputError
-from pf_fem.schema import Count, Duration, Number, Positive, Table, either
-from pf_fem.units import format_duration
+from pf_fem.support import limits
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Count, Duration, Number, Positive, Table, either
+from pf_fem.support.units import format_duration
 
 
 def _as_date(given: Any) -> datetime:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pf_fem.case.case import Case, values_in
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 
 
 def about_case(case: Case) -> Iterator[str]:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pf_fem import limits
-from pf_fem.errors import InputError, suggest
-from pf_fem.units import DAY, HOUR, YEAR
+from pf_fem.support import limits
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.units import DAY, HOUR, YEAR
 
 type Term = Callable[[Mapping[str, Any]], Any]
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, StrictInt, ValidationError, model_validator
 
 from pf_fem.case.values import Value
-from pf_fem.errors import InputError, suggest
 from pf_fem.physics.soils import PRESETS, Soil
 from pf_fem.physics.thermal import ThermalProperties
-from pf_fem.schema import Number, explain
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.schema import Number, explain
 
 Regions = Annotated[
     tuple[str | StrictInt, ...],

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from pf_fem.errors import InputError
-from pf_fem.schema import Count, File, Positive, Table
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Count, File, Positive, Table
 
 
 class _Layered(Table):

@@ -4,19 +4,19 @@ import re
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator
 
-from pf_fem.case.records import Column, RecordFile
-from pf_fem.case.records.boreholes import read_borehole
-from pf_fem.case.records.record import format_time
 from pf_fem.case.series import COINCIDENT, GAP_IN_SPACINGS
-from pf_fem.errors import InputError
-from pf_fem.schema import Number
-from pf_fem.units import format_duration, parse_duration
+from pf_fem.readers.records import BoreholeFile
+from pf_fem.readers.records.boreholes import read_borehole
+from pf_fem.readers.records.record import format_time
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Number
+from pf_fem.support.units import format_duration, parse_duration
 
 
 def _date_or_duration(value: object) -> datetime | float:
@@ -33,23 +33,13 @@ def _date_or_duration(value: object) -> datetime | float:
 Moment = Annotated[float | datetime, BeforeValidator(_date_or_duration)]
 
 
-class Observations(RecordFile):
+class Observations(BoreholeFile):
     """A borehole file, with a column for each depth or a row for each; see docs/series.md."""
 
-    columns: Annotated[dict[str, Number], Field(min_length=1)] | None = None
-    depth: Column | None = None
-    column: Column | None = None
-    depth_unit: Literal["m", "cm", "mm", "in", "ft"] | None = None
     x: Number | None = None
     y: Number | None = None
     since: Moment | None = None
     until: Moment | None = None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if self.columns is not None and (self.depth, self.column) != (None, None):
-            raise InputError("give columns for a wide file, or depth and column for a long one.")
-        return self
 
     def load(self, start: datetime | None) -> "Borehole":
         """Read the file, in °C and m, against seconds since `start`."""

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
-from pf_fem.case.records import Column, RecordFile, read_columns
-from pf_fem.case.records.record import format_time
-from pf_fem.errors import InputError
-from pf_fem.schema import Duration
-from pf_fem.units import DAY, HOUR, YEAR, format_duration, parse_duration, parse_rate
+from pf_fem.readers.records import Column, RecordFile, read_columns
+from pf_fem.readers.records.record import format_time
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Duration
+from pf_fem.support.units import DAY, HOUR, YEAR, format_duration, parse_duration, parse_rate
 
 GAP_IN_SPACINGS = 6
 """The default `max_gap`, in median spacings."""

@@ -6,9 +6,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pf_fem import limits
-from pf_fem.errors import InputError
-from pf_fem.schema import Table
+from pf_fem.support import limits
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Table
 
 _MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 

@@ -10,11 +10,11 @@ from pydantic import AfterValidator
 
 from pf_fem.case.expressions import Expression
 from pf_fem.case.series import Samples, Series
-from pf_fem.errors import InputError
 from pf_fem.physics.surface import Spread
-from pf_fem.schema import Number, either
-from pf_fem.typing import Floats
-from pf_fem.units import ABSOLUTE_ZERO, format_duration
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Number, either
+from pf_fem.support.typing import Floats
+from pf_fem.support.units import ABSOLUTE_ZERO, format_duration
 
 Function = Callable[[Floats, float], Any]
 """f(x, t), with x of shape (3, points) as in DOLFINx, and t in seconds."""

@@ -10,15 +10,15 @@ import ufl
 from dolfinx import mesh as meshing
 from mpi4py import MPI
 
-from pf_fem import limits
 from pf_fem.case.meshes import Box, Column, Mesh, TaggedMesh, Terrain
-from pf_fem.errors import InputError
 from pf_fem.mesh import partition
-from pf_fem.mesh.arrays import Group, MeshArrays
 from pf_fem.mesh.domain import Domain, Part
 from pf_fem.mesh.layers import layer_count, layer_faces
-from pf_fem.parallel import Comm, together
-from pf_fem.typing import Floats, Indices, Mask
+from pf_fem.readers.meshes.arrays import Group, MeshArrays
+from pf_fem.support import limits
+from pf_fem.support.errors import InputError
+from pf_fem.support.parallel import Comm, together
+from pf_fem.support.typing import Floats, Indices, Mask
 
 
 def build_domain(table: Mesh | TaggedMesh, interfaces: Sequence[float], comm: Comm) -> Domain:
@@ -74,7 +74,7 @@ def _arrays(table: Mesh, interfaces: Sequence[float], most: int) -> MeshArrays:
 
         faces = _faces(table.terrain, interfaces, most)
         return terrain_mesh(table.terrain.file, faces, largest=most)
-    from pf_fem.mesh.readers import read_mesh
+    from pf_fem.readers.meshes import read_mesh
 
     assert table.file
     arrays = read_mesh(table.file)

@@ -8,11 +8,11 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.case.values import Places
-from pf_fem.errors import InputError, suggest
 from pf_fem.mesh.geometry import measure
 from pf_fem.mesh.surface import Surface
-from pf_fem.parallel import Comm, Ordering, reduce
-from pf_fem.typing import Floats, Indices, Mask
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.parallel import Comm, Ordering, reduce
+from pf_fem.support.typing import Floats, Indices, Mask
 
 _SIDES = {"left": (0, 0), "right": (0, 1), "front": (1, 0), "back": (1, 1)}
 

@@ -12,11 +12,11 @@ import basix
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.compiled import compiled
-from pf_fem.errors import InputError
 from pf_fem.mesh.vectors import ZERO, Vector, add, cross, dot, row, store
-from pf_fem.parallel import together
-from pf_fem.typing import Floats, Indices
+from pf_fem.support.compiled import compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.parallel import together
+from pf_fem.support.typing import Floats, Indices
 
 
 class Interior(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_fem.errors import InputError
+from pf_fem.support.errors import InputError
 
 SAME_DEPTH = 1e-12
 """Depths closer than this share of the whole depth differ only by round-off."""

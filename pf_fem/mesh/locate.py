@@ -5,10 +5,10 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from pf_fem.compiled import compiled
 from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.geometry import Shapes, is_simplex
-from pf_fem.typing import Floats, Indices, Mask
+from pf_fem.support.compiled import compiled
+from pf_fem.support.typing import Floats, Indices, Mask
 
 SLACK = 1e-6
 """How far outside a cell, as a share of its size, still counts as on its boundary."""

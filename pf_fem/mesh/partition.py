@@ -8,8 +8,8 @@ import numpy as np
 from dolfinx import graph
 from dolfinx import mesh as meshing
 
-from pf_fem.parallel import Comm
-from pf_fem.typing import Indices
+from pf_fem.support.parallel import Comm
+from pf_fem.support.typing import Indices
 
 FEWEST_COLUMNS = 100
 """For each rank. With fewer, straight cuts would share them out too unevenly."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pf_fem.compiled import compiled
 from pf_fem.mesh.geometry import Geometry
 from pf_fem.mesh.vectors import add, row
-from pf_fem.parallel import Comm
-from pf_fem.typing import Floats, Indices
+from pf_fem.support.compiled import compiled
+from pf_fem.support.parallel import Comm
+from pf_fem.support.typing import Floats, Indices
 
 
 class Surface:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_fem.errors import InputError
-from pf_fem.mesh.arrays import Group, MeshArrays
-from pf_fem.mesh.readers.elevation import Surface, read_esri, read_geotiff
-from pf_fem.mesh.readers.profile import read_profile
-from pf_fem.mesh.readers.text import read_bytes
+from pf_fem.readers.meshes.arrays import Group, MeshArrays
+from pf_fem.readers.meshes.text import read_bytes
+from pf_fem.readers.terrain.elevation import Surface, read_esri, read_geotiff
+from pf_fem.readers.terrain.profile import read_profile
+from pf_fem.support.errors import InputError
 
 
 def terrain_mesh(file: Path, faces: NDArray[np.float64], *, largest: int) -> MeshArrays:

@@ -1,7 +1,7 @@
 """Three-component vectors for compiled loops, as tuples."""
 
-from pf_fem.compiled import compiled
-from pf_fem.typing import Floats
+from pf_fem.support.compiled import compiled
+from pf_fem.support.typing import Floats
 
 type Vector = tuple[float, float, float]
 ZERO = (0.0, 0.0, 0.0)

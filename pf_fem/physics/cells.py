@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_fem.compiled import compiled
 from pf_fem.physics.closures import remember
 from pf_fem.physics.thermal import at_rest, respond
-from pf_fem.typing import Floats, Indices, Record
+from pf_fem.support.compiled import compiled
+from pf_fem.support.typing import Floats, Indices, Record
 
 
 class Cells(NamedTuple):

@@ -9,12 +9,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, StrictBool
 
-from pf_fem.compiled import compiled
-from pf_fem.errors import InputError
 from pf_fem.physics.curves import equilibrium
 from pf_fem.physics.envelopes import ENVELOPE, AnyEnvelope, freezing_branch, pack_envelope
-from pf_fem.schema import Rate, Table, table_or
-from pf_fem.typing import Record
+from pf_fem.support.compiled import compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Rate, Table, table_or
+from pf_fem.support.typing import Record
 
 EQUILIBRIUM, KINETIC, HYSTERESIS, LAGGED_HYSTERESIS = range(4)
 CLOSURE = np.dtype(

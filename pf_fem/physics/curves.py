@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from pf_fem.compiled import compiled
-from pf_fem.errors import InputError
 from pf_fem.physics.knots import MOST_KNOTS, hermite, interval, require_ordered
-from pf_fem.schema import Celsius, Positive, Share, Table
-from pf_fem.typing import Floats, Record
+from pf_fem.support.compiled import compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Celsius, Positive, Share, Table
+from pf_fem.support.typing import Floats, Record
 
 CURVE = np.dtype(
     [

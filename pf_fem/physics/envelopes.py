@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from pf_fem.compiled import compiled
-from pf_fem.errors import InputError
 from pf_fem.physics import curves
 from pf_fem.physics.curves import CURVE, equilibrium
-from pf_fem.schema import Celsius, Positive, Table
-from pf_fem.typing import Floats, Record
+from pf_fem.support.compiled import compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Celsius, Positive, Table
+from pf_fem.support.typing import Floats, Record
 
 TANGENT, SHIFTED = -1, -2
 ENVELOPE = np.dtype(

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pf_fem.compiled import compiled
-from pf_fem.errors import InputError
 from pf_fem.physics.cells import Cells, accept, settle, start_from, update
 from pf_fem.physics.closures import CLOSURE, AnyClosure, liquid_fraction, remember
 from pf_fem.physics.curves import CURVE, AnyCurve, equilibrium
 from pf_fem.physics.thermal import ThermalProperties, pack
-from pf_fem.typing import Floats, Record
+from pf_fem.support.compiled import compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.typing import Floats, Record
 
 
 def drive_closure(

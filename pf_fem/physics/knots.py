@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pf_fem.compiled import compiled
-from pf_fem.errors import InputError
-from pf_fem.typing import Floats
+from pf_fem.support.compiled import compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.typing import Floats
 
 MOST_KNOTS = 400
 

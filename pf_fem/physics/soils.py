@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from pf_fem.errors import InputError
-from pf_fem.schema import Positive, Share, Table
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Positive, Share, Table
 
 HEAT_CAPACITY = {"mineral": 2.0e6, "organic": 2.5e6, "water": 4.18e6, "ice": 1.93e6, "air": 1.25e3}
 """J/(m³ K)."""

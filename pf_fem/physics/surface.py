@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 
 type Spread = float | Floats
 """One number for a whole boundary, or one for each of its facets."""

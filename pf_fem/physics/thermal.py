@@ -9,13 +9,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pf_fem.compiled import compiled
-from pf_fem.errors import InputError
 from pf_fem.physics import closures, curves
 from pf_fem.physics.curves import equilibrium
 from pf_fem.physics.knots import MOST_KNOTS, interval, require_ordered
-from pf_fem.schema import Celsius, Positive, Share, Table, either, table_or
-from pf_fem.typing import Record
+from pf_fem.support.compiled import compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import Celsius, Positive, Share, Table, either, table_or
+from pf_fem.support.typing import Record
 
 ARITHMETIC, GEOMETRIC, HARMONIC, SQUARE_ROOT, TABULATED = range(5)
 MIXINGS = ("arithmetic", "geometric", "harmonic", "square_root")

@@ -14,8 +14,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from pf_fem.errors import InputError, suggest
-from pf_fem.typing import Floats
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.typing import Floats
 
 type Target = str | os.PathLike[str]
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pf_fem.pictures.canvas import COLD, INK, WARM, legend, literal, panels
-from pf_fem.typing import Floats
-from pf_fem.units import SECONDS_IN, YEAR, format_duration
+from pf_fem.support.typing import Floats
+from pf_fem.support.units import SECONDS_IN, YEAR, format_duration
 
 MOST_POINTS = 4000
 LOOP_STEPS = 20_000

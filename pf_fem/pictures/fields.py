@@ -20,12 +20,13 @@ import pyvista as pv
 from matplotlib.axes import Axes
 from PIL import Image
 
-from pf_fem.errors import InputError, suggest
 from pf_fem.pictures import grids, views
 from pf_fem.pictures.canvas import DPI, Scale, Target, encode, literal, save, write
 from pf_fem.pictures.materials import draw_materials
+from pf_fem.results.folder import read_manifest
 from pf_fem.results.result import Result
-from pf_fem.units import DAY, format_duration, parse_duration
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.units import DAY, format_duration, parse_duration
 
 __all__ = ["animate", "draw_materials", "plot_isosurface", "plot_section", "plot_slice"]
 
@@ -129,7 +130,7 @@ class Film:
         **plane: Any,
     ) -> None:
         self.result = result if isinstance(result, Result) else Result(result)
-        layout = self.result._layout
+        layout = read_manifest(self.result.folder)
         dimension, self._start = layout["dimension"], layout["start"]
         view = view or ("slice" if dimension == 3 else "section")
         if view not in _DIMENSIONS:

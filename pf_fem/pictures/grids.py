@@ -7,8 +7,8 @@ import pyvista as pv
 from numpy.typing import ArrayLike
 from vtkmodules.vtkFiltersGeometry import vtkGeometryFilter
 
-from pf_fem.errors import InputError
-from pf_fem.typing import Floats
+from pf_fem.support.errors import InputError
+from pf_fem.support.typing import Floats
 
 
 def corners(grid: pv.UnstructuredGrid) -> np.ndarray:

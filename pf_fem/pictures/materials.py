@@ -11,14 +11,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
-from pf_fem.errors import RunError
 from pf_fem.pictures import grids, stages
 from pf_fem.pictures.canvas import INK, legend, new_figure, refuse_foreign, save
 from pf_fem.pictures.views import MATTE, add_lines
-from pf_fem.typing import Floats
+from pf_fem.support.errors import RunError
+from pf_fem.support.typing import Floats
 
 if TYPE_CHECKING:
-    from pf_fem.model import Model
+    from pf_fem.equations.model import Model
 
 _EARTHS = ["#d9b779", "#8fb3d1", "#a6c48a", "#d79a8b", "#b7a3cc", "#b9b9b9", "#86c5bd", "#e6d88a"]
 

@@ -10,7 +10,7 @@ from functools import cache
 import pyvista as pv
 from vtkmodules.vtkCommonCore import vtkObject
 
-from pf_fem.errors import RunError
+from pf_fem.support.errors import RunError
 
 _CHOICE = "VTK_DEFAULT_OPENGL_WINDOW"
 _TRIAL = """

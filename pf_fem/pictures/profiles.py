@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pf_fem.pictures.canvas import COLD, INK, WARM, Scale, legend, panels
 from pf_fem.pictures.charts import OUTSIDE, Clock
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 
 WHOLE_YEAR_DAYS = 364
 

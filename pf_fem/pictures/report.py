@@ -12,13 +12,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pf_fem import __version__
-from pf_fem.errors import InputError, RunError
 from pf_fem.pictures import charts, profiles
 from pf_fem.pictures.canvas import Target, encode
 from pf_fem.results.datasets import read_profiles
 from pf_fem.results.files import replace_file
 from pf_fem.results.result import Result
-from pf_fem.units import format_duration
+from pf_fem.results.stored import Stored
+from pf_fem.support.errors import InputError, RunError
+from pf_fem.support.units import format_duration
 
 MOST_PANELS = 12
 MOST_YEARS = 40
@@ -81,7 +82,8 @@ class _Page:
     """The parts of the report. Each yields what the run has for it, which may be nothing."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.layout = result, result._layout
+        self.result, self.stored = result, Stored(result.folder)
+        self.layout = self.stored.layout
         self.summary = result.summary if self._has("summary.json") else {}
         self.history = result.history
         self.seconds = float(self.history["time"].iloc[-1]) if len(self.history) else 0.0
@@ -154,7 +156,7 @@ class _Page:
             yield Item("The mesh has no cut through its middle. Draw it with plot_slice.")
 
     def _line(self, line: str) -> Iterator[Item]:
-        seconds, depth, field = read_profiles(self.result, line)
+        seconds, depth, field = read_profiles(self.stored, line)
         if seconds.size > 1:
             caption = "Temperature by depth and time. The black line is 0 °C."
             yield Item(caption, profiles.depth_and_time(seconds, depth, field.T, self.clock))

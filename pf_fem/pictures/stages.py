@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pf_fem.pictures.canvas import DPI, INK, new_figure
 from pf_fem.pictures.offscreen import plotter
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 
 FRONT, SIDE = np.array([0.5, -1.0, 0.55]), np.array([1.0, -0.5, 0.55])
 """Directions to the eye. Both show the top, the least y and the greatest x."""

@@ -10,10 +10,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from pf_fem.errors import InputError
 from pf_fem.pictures import grids, stages
 from pf_fem.pictures.canvas import INK, Scale
-from pf_fem.typing import Floats
+from pf_fem.support.errors import InputError
+from pf_fem.support.typing import Floats
 
 type Direction = str | Sequence[float]
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_fem.environment import import_with_own_hdf5
-from pf_fem.errors import RunError
-from pf_fem.parallel import Comm, Ordering, from_root, together
 from pf_fem.results.files import partial, publish, write_at, writing
+from pf_fem.support.environment import import_with_own_hdf5
+from pf_fem.support.errors import RunError
+from pf_fem.support.parallel import Comm, Ordering, from_root, together
 
 
 class Block(NamedTuple):

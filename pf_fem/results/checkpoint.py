@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pf_fem.errors import InputError
 from pf_fem.mesh.domain import Domain
-from pf_fem.parallel import Comm, block_of, from_root, together
 from pf_fem.results.blocks import Block, write_blocks
 from pf_fem.results.files import writing
 from pf_fem.results.folder import FORMAT_VERSION, require_known_format
-from pf_fem.typing import Floats, Indices
+from pf_fem.support.errors import InputError
+from pf_fem.support.parallel import Comm, block_of, from_root, together
+from pf_fem.support.typing import Floats, Indices
 
 _MAGIC = b"pf-fem\r\n"
 _PREAMBLE = struct.Struct("<8sQI")

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pf_fem.errors import InputError, suggest
-from pf_fem.results.result import Result
+from pf_fem.results.stored import Stored
 from pf_fem.results.years import UNITS
-from pf_fem.typing import Floats
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.typing import Floats
 
 
-def whole(result: Result) -> xr.Dataset:
+def whole(result: Stored) -> xr.Dataset:
     """Over `time`, `probe`, `boundary`, `line` and `year`."""
-    layout, probes, history = result._layout, result.probes, result.history
+    layout, probes, history = result.layout, result.probes(), result.history()
     rows = min(len(probes), len(history))
     probes, history = probes[:rows], history[:rows]
     # A mesh that lacks dimensions gives amounts per metre of them.
@@ -42,7 +42,7 @@ def whole(result: Result) -> xr.Dataset:
     names = {"probe": "probes", "boundary": "boundaries", "line": "lines"}
     labels = {dimension: np.array(list(layout[key]), str) for dimension, key in names.items()}
     dataset = xr.Dataset(variables, _clock(result, probes["time"].to_numpy(float)) | labels)
-    if layout["lines"] and len(annual := result.annual):
+    if layout["lines"] and len(annual := result.by_line("annual.csv")):
         dataset = dataset.assign_coords(year=annual["year"].unique())
         for name, units in UNITS.items():
             table = annual.pivot(index="line", columns="year", values=name).loc[
@@ -52,25 +52,25 @@ def whole(result: Result) -> xr.Dataset:
     return dataset
 
 
-def read_profiles(result: Result, line: str) -> tuple[Floats, Floats, Floats]:
+def read_profiles(result: Stored, line: str) -> tuple[Floats, Floats, Floats]:
     """Times (s), depths (m) and temperatures (times, depths), up to the last whole record."""
-    lines = result._layout["lines"]
+    lines = result.layout["lines"]
     if line not in lines:
         raise InputError(f"has no line {line!r}. {suggest(line, lines)}", result.folder)
     counts = [len(depths) for depths in lines.values()]
-    raw, width = np.fromfile(result._file("profiles.bin"), "<f8"), 1 + sum(counts)
+    raw, width = np.fromfile(result.file("profiles.bin"), "<f8"), 1 + sum(counts)
     rows = raw[: raw.size // width * width].reshape(-1, width)
     first = 1 + sum(counts[: list(lines).index(line)])
     return rows[:, 0], np.array(lines[line]), rows[:, first : first + len(lines[line])]
 
 
-def along(result: Result, line: str) -> xr.Dataset:
+def along(result: Stored, line: str) -> xr.Dataset:
     """Over `time`, `year` and `depth`."""
     time, depth, field = read_profiles(result, line)
     temperature = ("time", "depth"), field, {"units": "degC"}
     coordinates = {"depth": ("depth", depth, {"units": "m", "positive": "down"})}
     dataset = xr.Dataset({"temperature": temperature}, _clock(result, time) | coordinates)
-    table = result._by_line("annual_profiles.csv")
+    table = result.by_line("annual_profiles.csv")
     table = table[table["line"] == line]
     dataset = dataset.assign_coords(year=table["year"].unique().astype(int))
     for name in ("minimum", "mean", "maximum", "zero_curtain_days"):
@@ -80,8 +80,8 @@ def along(result: Result, line: str) -> xr.Dataset:
     return dataset
 
 
-def _clock(result: Result, time: np.ndarray) -> dict[str, Any]:
+def _clock(result: Stored, time: np.ndarray) -> dict[str, Any]:
     clock: dict[str, Any] = {"time": ("time", time, {"units": "s"})}
-    if start := result._layout["start"]:
+    if start := result.layout["start"]:
         clock["date"] = "time", np.datetime64(start[:19], "ms") + (1e3 * time).astype("m8[ms]")
     return clock

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pf_fem.errors import RunError
+from pf_fem.support.errors import RunError
 
 PARTIAL = ".partial"
 """The suffix of a file that is still being written."""

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pf_fem.errors import InputError
 from pf_fem.results.files import PARTIAL, replace_file, writing
+from pf_fem.support.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"

@@ -8,9 +8,9 @@ import numpy as np
 
 from pf_fem.case.series import Samples
 from pf_fem.case.toml import plain
-from pf_fem.errors import InputError
-from pf_fem.model import Model, telling_times
+from pf_fem.equations.model import Model, telling_times
 from pf_fem.results.checkpoint import checksum
+from pf_fem.support.errors import InputError
 
 FIXED = ("materials", "boundaries", "initial", "spinup")
 """Tables that cannot change. Nor can the mesh, the start, and the places that are recorded."""

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from pf_fem.case.observations import misfit, paired
-from pf_fem.compiled import compiled
-from pf_fem.parallel import reduce, together
 from pf_fem.results import years
 from pf_fem.results.files import replace_file
 from pf_fem.results.sites import Sites
 from pf_fem.results.tables import GrowingFile, csv_row, read_csv
 from pf_fem.solver.stepper import Stepper
-from pf_fem.typing import Floats
+from pf_fem.support.compiled import compiled
+from pf_fem.support.parallel import reduce, together
+from pf_fem.support.typing import Floats
 
 PROFILES = 2000
 """About how many profiles along each line are kept for pictures."""

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pf_fem.environment import import_with_own_hdf5
-from pf_fem.errors import InputError
-from pf_fem.results.folder import read_manifest
+from pf_fem.results.stored import Stored
 from pf_fem.results.tables import read_csv
+from pf_fem.support.environment import import_with_own_hdf5
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,51 +23,42 @@ class Result:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
-        self._layout = read_manifest(self.folder)
+        self._stored = Stored(self.folder)
 
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r})"
 
-    def _file(self, name: str, why: str = "The run has not got that far.") -> Path:
-        if not (path := self.folder / name).exists():
-            raise InputError(f"has no {name}. {why}", self.folder)
-        return path
-
     @property
     def summary(self) -> dict[str, Any]:
         """`summary.json`: sizes, solver effort, the energy balance and the misfit."""
-        return json.loads(self._file("summary.json", "The run has not ended.").read_bytes())
+        return json.loads(self._stored.file("summary.json", "The run has not ended.").read_bytes())
 
     @property
     def probes(self) -> "pd.DataFrame":
         """A row at the start and after every step: time (s), and each probe's °C and χ."""
-        dates = {"parse_dates": ["date"], "date_format": "ISO8601"} if self._layout["start"] else {}
-        return read_csv(self._file("probes.csv"), **dates)
+        return self._stored.probes()
 
     @property
     def history(self) -> "pd.DataFrame":
         """For the same rows: iterations, thawed volume, heat so far (J), and thaw depths (m)."""
-        return read_csv(self._file("history.csv"))
+        return self._stored.history()
 
     @property
     def annual(self) -> "pd.DataFrame":
         """A row of diagnostics for each vertical line and year."""
-        return self._by_line("annual.csv")
-
-    def _by_line(self, name: str) -> "pd.DataFrame":
-        why = "Yearly diagnostics need a column, or output.lines."
-        table = read_csv(self._file(name, why), dtype={"line": str})
-        return table.assign(line=table["line"].str.removeprefix("'"))
+        return self._stored.by_line("annual.csv")
 
     @property
     def comparison(self) -> "pd.DataFrame":
         """Pairs of measured and modelled temperature (°C), by depth (m) and time (s)."""
-        return read_csv(self._file("comparison.csv", "The case has no [observations]."))
+        return read_csv(self._stored.file("comparison.csv", "The case has no [observations]."))
 
     @property
     def times(self) -> list[float]:
         """Seconds at which the fields were written."""
-        index = self._file("fields.xdmf").read_text(encoding="utf-8").partition("<?spare ")[0]
+        index = (
+            self._stored.file("fields.xdmf").read_text(encoding="utf-8").partition("<?spare ")[0]
+        )
         return [float(time) for time in re.findall(r'<Time Value="([^"]*)"/>', index)]
 
     def fields(self, time: float | None = None) -> "pv.UnstructuredGrid":
@@ -80,10 +70,10 @@ class Result:
         number = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
         arrays: dict[str, Any] = {}
         for name in ("mesh", f"{number:06d}"):
-            with h5py.File(self._file(f"fields/{name}.h5"), "r", locking=False) as file:
+            with h5py.File(self._stored.file(f"fields/{name}.h5"), "r", locking=False) as file:
                 arrays |= {key: dataset[()] for key, dataset in file.items()}
         cells, points = arrays.pop("cells"), arrays.pop("points")
-        four = pv.CellType.QUAD if self._layout["dimension"] == 2 else pv.CellType.TETRA
+        four = pv.CellType.QUAD if self._stored.layout["dimension"] == 2 else pv.CellType.TETRA
         kind = {2: pv.CellType.LINE, 3: pv.CellType.TRIANGLE, 4: four, 8: pv.CellType.HEXAHEDRON}
         grid = pv.UnstructuredGrid({kind[cells.shape[1]]: cells}, points)
         grid.cell_data.update(arrays)
@@ -95,4 +85,4 @@ class Result:
         """Probes, history and yearly diagnostics, with units; or the profiles along a `line`."""
         from pf_fem.results import datasets
 
-        return datasets.whole(self) if line is None else datasets.along(self, line)
+        return datasets.whole(self._stored) if line is None else datasets.along(self._stored, line)

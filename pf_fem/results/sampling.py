@@ -9,16 +9,16 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from pf_fem.compiled import bind, compiled
-from pf_fem.discretisation.fields import Facets
+from pf_fem.equations.fields import Facets
+from pf_fem.equations.model import Model
 from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.geometry import is_simplex
 from pf_fem.mesh.locate import SLACK, Located, pull_back
 from pf_fem.mesh.vectors import ZERO, add, dot, row
-from pf_fem.model import Model
-from pf_fem.parallel import reduce
 from pf_fem.physics.cells import Cells
-from pf_fem.typing import Floats, Indices
+from pf_fem.support.compiled import bind, compiled
+from pf_fem.support.parallel import reduce
+from pf_fem.support.typing import Floats, Indices
 
 
 class Stencils(NamedTuple):

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from pf_fem.case.case import blame
 from pf_fem.case.controls import Line, Probe
 from pf_fem.case.observations import Borehole
-from pf_fem.errors import InputError
+from pf_fem.equations.model import Model
 from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.locate import cells_along_vertical, locate
 from pf_fem.mesh.surface import Surface
-from pf_fem.model import Model, blame
-from pf_fem.parallel import from_root
 from pf_fem.results.sampling import Sampler
-from pf_fem.typing import Floats
+from pf_fem.support.errors import InputError
+from pf_fem.support.parallel import from_root
+from pf_fem.support.typing import Floats
 
 MOST_LINE_POINTS = 2000
 

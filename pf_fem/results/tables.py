@@ -10,8 +10,8 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from pf_fem.errors import InputError
 from pf_fem.results.files import write_at, writing
+from pf_fem.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pf_fem.model import Model
-from pf_fem.parallel import Ordering, together
+from pf_fem.equations.model import Model
 from pf_fem.results.blocks import Block, write_hdf5
 from pf_fem.results.files import replace_file, write_at, writing
+from pf_fem.support.parallel import Ordering, together
 
 TOPOLOGIES = {
     # XDMF's name, and its order of corners in terms of DOLFINx's.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from pf_fem import diagnostics
-from pf_fem.compiled import compiled
 from pf_fem.diagnostics import ZERO_CURTAIN
 from pf_fem.results.tables import csv_row
-from pf_fem.typing import Floats
-from pf_fem.units import DAY, YEAR
+from pf_fem.support.compiled import compiled
+from pf_fem.support.typing import Floats
+from pf_fem.support.units import DAY, YEAR
 
 COLDEST, WARMEST, INTEGRAL, CURTAIN, SECONDS = range(5)
 WHOLE_YEAR = 364 * DAY

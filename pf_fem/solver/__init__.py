@@ -1,5 +1,5 @@
 """The nonlinear solve of one step, and the choice of steps."""
 
-from pf_fem.environment import require_dolfinx
+from pf_fem.support.environment import require_dolfinx
 
 require_dolfinx()

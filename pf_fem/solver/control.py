@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 from pf_fem.case.controls import Time
 from pf_fem.case.values import Forcing
-from pf_fem.parallel import Comm, reduce, together
-from pf_fem.units import HOUR
+from pf_fem.support.parallel import Comm, reduce, together
+from pf_fem.support.units import HOUR
 
 MOST_HALVINGS = 12
 DEFAULT_TOLERANCE = 0.02

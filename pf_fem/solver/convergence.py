@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.compiled import bind, compiled
-from pf_fem.discretisation.assembly import Balance
-from pf_fem.discretisation.fields import Fields
-from pf_fem.parallel import reduce
+from pf_fem.equations.assembly import Balance
+from pf_fem.equations.fields import Fields
 from pf_fem.physics.cells import Cells
-from pf_fem.typing import Floats
+from pf_fem.support.compiled import bind, compiled
+from pf_fem.support.parallel import reduce
+from pf_fem.support.typing import Floats
 
 ROUND_OFF = 16 * float(np.finfo(float).eps)
 NET_SHARE = 1e-7

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pf_fem.compiled import compiled
-from pf_fem.typing import Floats, Indices
+from pf_fem.support.compiled import compiled
+from pf_fem.support.typing import Floats, Indices
 
 
 @dataclass

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_fem.compiled import bind, compiled
-from pf_fem.discretisation.assembly import Balance
-from pf_fem.parallel import Comm, reduce
+from pf_fem.equations.assembly import Balance
 from pf_fem.physics.cells import Cells, settle, update
 from pf_fem.solver.convergence import ROUND_OFF
-from pf_fem.typing import Floats
+from pf_fem.support.compiled import bind, compiled
+from pf_fem.support.parallel import Comm, reduce
+from pf_fem.support.typing import Floats
 
 ENOUGH = 0.1
 """Stop when the energy's slope has fallen to this share of its first value."""

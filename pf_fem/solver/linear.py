@@ -7,7 +7,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from pf_fem.discretisation.assembly import Assembly
+from pf_fem.equations.assembly import Assembly
 from pf_fem.mesh.domain import Domain
 
 _prefixes = count()

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 from petsc4py import PETSc
 
 from pf_fem.case.controls import Solver
-from pf_fem.compiled import bind, compiled
-from pf_fem.discretisation.assembly import Assembly, Balance
-from pf_fem.discretisation.fields import Fields
-from pf_fem.errors import InputError
+from pf_fem.equations.assembly import Assembly, Balance
+from pf_fem.equations.fields import Fields
 from pf_fem.physics.cells import Cells, follow
 from pf_fem.solver import linear
 from pf_fem.solver.convergence import NET_SHARE, Gauge, History, Imbalance, forcing_term, is_cycling
 from pf_fem.solver.line_search import LineSearch
-from pf_fem.typing import Floats
+from pf_fem.support.compiled import bind, compiled
+from pf_fem.support.errors import InputError
+from pf_fem.support.typing import Floats
 
 Reason = PETSc.SNES.ConvergedReason
 

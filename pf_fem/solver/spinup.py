@@ -9,9 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.case.conditions import Spinup
-from pf_fem.errors import InputError, RunError
 from pf_fem.solver.stepper import Stepper
-from pf_fem.typing import Floats
+from pf_fem.support.errors import InputError, RunError
+from pf_fem.support.typing import Floats
 
 
 def steady_temperature(stepper: Stepper, period: float) -> Floats:

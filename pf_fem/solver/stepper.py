@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.compiled import bind, compiled
-from pf_fem.discretisation.overshoot import overshoot
-from pf_fem.errors import InputError, RunError
-from pf_fem.model import Model
-from pf_fem.parallel import reduce
+from pf_fem.equations.model import Model
+from pf_fem.equations.overshoot import overshoot
 from pf_fem.physics.cells import Cells, accept, start_from
 from pf_fem.solver.control import AutomaticSteps, FixedSteps
 from pf_fem.solver.energy import EnergyAccount, tally
 from pf_fem.solver.newton import Attempt, NewtonSolver
-from pf_fem.typing import Floats
-from pf_fem.units import format_duration
+from pf_fem.support.compiled import bind, compiled
+from pf_fem.support.errors import InputError, RunError
+from pf_fem.support.parallel import reduce
+from pf_fem.support.typing import Floats
+from pf_fem.support.units import format_duration
 
 
 @dataclass

@@ -8,8 +8,8 @@ import numpy as np
 
 import pf_fem as pf
 from pf_fem.case.meshes import TaggedMesh
-from pf_fem.typing import Floats
-from pf_fem.units import DAY, HOUR, YEAR
+from pf_fem.support.typing import Floats
+from pf_fem.support.units import DAY, HOUR, YEAR
 from pf_fem.verification.checks import Check, order
 from pf_fem.verification.exact import DampedWave, LineSink, Lunardini, Neumann
 
@@ -95,7 +95,7 @@ def line_sink() -> Iterator[Check]:
     """A freeze pipe after 30 days, on an axisymmetric mesh of 1 cm cells."""
     from dolfinx import mesh
 
-    from pf_fem.parallel import world
+    from pf_fem.support.parallel import world
 
     inner, outer, end = 0.01, 8.01, 30 * DAY
     ring = mesh.create_rectangle(
@@ -203,11 +203,12 @@ class History(NamedTuple):
 def history(**tables: Any) -> History:
     """Run a small case and keep the state after every step, on every rank."""
     simulation = pf.Simulation(pf.Case(**tables))
-    domain = simulation._model.domain
+    topology, comm = simulation.mesh.topology, simulation.mesh.comm
+    original = topology.original_cell_index[: topology.index_map(topology.dim).size_local]
+    order = np.argsort(np.concatenate(comm.allgather(original)))
 
     def gathered(field: Any) -> Floats:
-        block = domain.ordering.to_block(field.x.array[: domain.geometry.owned])
-        return np.concatenate(domain.comm.allgather(block))
+        return np.concatenate(comm.allgather(field.x.array[: len(original)]))[order]
 
     rows = [(s.time, gathered(s.temperature), gathered(s.liquid_fraction)) for s in simulation]
     time, *fields = map(np.array, zip(*rows, strict=True))

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import erf, erfcx, exp1, hyperu, ndtri_exp
 
-from pf_fem.errors import InputError
-from pf_fem.typing import Floats
-from pf_fem.units import YEAR
+from pf_fem.support.errors import InputError
+from pf_fem.support.typing import Floats
+from pf_fem.support.units import YEAR
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from pf_fem.case.materials import Material
-from pf_fem.errors import InputError, suggest
 from pf_fem.physics.cells import Cells, accept, follow, start_from
 from pf_fem.physics.thermal import pack
-from pf_fem.typing import Floats, Indices, Mask
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.typing import Floats, Indices, Mask
 from pf_fem.verification import paper
 
 Method = Literal["newton", "double", "lag_conductivity", "lag_curve", "lag_both"]

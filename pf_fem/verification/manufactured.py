@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 from pf_fem.verification.benchmarks import history
 from pf_fem.verification.checks import Check, order
 

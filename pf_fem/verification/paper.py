@@ -12,7 +12,7 @@ from pf_fem.physics.curves import Exponential
 from pf_fem.physics.envelopes import Shifted, Tangent
 from pf_fem.physics.histories import solve_cell
 from pf_fem.physics.thermal import pack
-from pf_fem.typing import Floats
+from pf_fem.support.typing import Floats
 
 END, COLD, TOLERANCE = 3.0, -5.0, 1e-8
 """The column's last time, its initial and bottom temperature, and the bound on its residual."""

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from pf_fem.environment import require_dolfinx
-from pf_fem.errors import InputError, RunError, suggest
+from pf_fem.support.environment import require_dolfinx
+from pf_fem.support.errors import InputError, RunError, suggest
 from pf_fem.verification import benchmarks, manufactured
 from pf_fem.verification.checks import Check
 
@@ -33,7 +33,7 @@ def verify(names: Sequence[str] = (), show: Callable[[str], None] = print) -> bo
         if name not in BENCHMARKS:
             raise InputError(f"there is no benchmark {name!r}. {suggest(name, BENCHMARKS)}")
     require_dolfinx()
-    from pf_fem.parallel import world
+    from pf_fem.support.parallel import world
 
     say = show if world().rank == 0 else lambda line: None
     say(ROW.format("benchmark", "quantity", "error or value", "limit", "verdict"))

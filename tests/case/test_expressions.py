@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pf_fem import InputError
 from pf_fem.case.expressions import Expression
-from pf_fem.units import parse_duration, parse_rate
+from pf_fem.support.units import parse_duration, parse_rate
 
 AT = {"t": 86400.0, "x": 2.0, "y": -3.0, "z": 0.5, "depth": 4.0}
 

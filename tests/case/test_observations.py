@@ -5,8 +5,8 @@ import pytest
 
 from pf_fem.case.observations import Borehole, Observations, misfit, paired
 from pf_fem.case.series import Samples
-from pf_fem.errors import InputError
-from pf_fem.units import DAY, HOUR
+from pf_fem.support.errors import InputError
+from pf_fem.support.units import DAY, HOUR
 
 START = datetime(2021, 3, 12)
 WIDE = "\n2021-03-12,3,1\n2021-03-13,-999,2\n2021-03-14,5,4\n"

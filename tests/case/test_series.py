@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pf_fem.case.series import Samples, Series
-from pf_fem.errors import InputError
-from pf_fem.units import DAY, HOUR, YEAR
+from pf_fem.support.errors import InputError
+from pf_fem.support.units import DAY, HOUR, YEAR
 
 
 @pytest.fixture

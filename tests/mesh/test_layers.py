@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pf_fem.errors import InputError
 from pf_fem.mesh.layers import layer_count, layer_faces
+from pf_fem.support.errors import InputError
 
 interface_lists = st.lists(st.floats(0.001, 9.999).map(lambda z: round(z, 3)), max_size=8)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import tifffile
 
-from pf_fem.errors import InputError
-from pf_fem.mesh.quality import FACETS, check_cells
 from pf_fem.mesh.terrain import terrain_mesh
+from pf_fem.readers.meshes.quality import FACETS, check_cells
+from pf_fem.support.errors import InputError
 
 FACES = np.array([0, 0.25, 1, 3])
 HEIGHTS = np.array([[11.5, 12, 13], [10, 10.25, 11]])  # The northern row comes first.

@@ -102,7 +102,7 @@ def test_pyvista_reads_one_grid_at_each_time(runs, kind):
     size = sizes["Length"] + sizes["Area"] + sizes["Volume"]
     assert size.min() > 0
     assert size.sum() == pytest.approx(1)
-    up = result._layout["dimension"] - 1
+    up = result._stored.layout["dimension"] - 1
     np.testing.assert_allclose(-grid.cell_centers().points[:, up], grid["depth"], atol=1e-6)
 
 

@@ -64,11 +64,11 @@ def test_accelerated_spin_up_agrees_with_plain_repetition(closure):
         deep_column(depth, soil, -2.0, accelerate=False, tolerance=1e-5, max_cycles=5000)
     )
     difference = np.abs(quick.to_frame().temperature - plain.to_frame().temperature).max()
-    cycles = quick._spinup.record.cycles, plain._spinup.record.cycles
+    cycles = quick._course.spinup.record.cycles, plain._course.spinup.record.cycles
     print(f"{cycles[0]} against {cycles[1]} cycles: {difference:.4f} K")
     assert difference < 0.02
-    assert quick._spinup.record.converged
-    assert plain._spinup.record.converged
+    assert quick._course.spinup.record.converged
+    assert plain._course.spinup.record.converged
     assert cycles[0] < 40 < cycles[1]
 
 
@@ -78,7 +78,7 @@ def test_spin_up_from_thawed_ground_through_the_permafrost_base():
     )
     np.testing.assert_allclose(cold.to_frame().temperature, warm.to_frame().temperature, atol=0.02)
     assert cold.to_frame().temperature.iloc[-1] > 1
-    assert max(cold._spinup.record.cycles, warm._spinup.record.cycles) < 60
+    assert max(cold._course.spinup.record.cycles, warm._course.spinup.record.cycles) < 60
 
 
 def test_a_spin_up_that_falls_short_says_so():

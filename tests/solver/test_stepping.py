@@ -24,7 +24,7 @@ def test_the_three_methods_agree(closure, kind, tmp_path):
         np.testing.assert_allclose(
             other.to_frame().temperature, newton.to_frame().temperature, atol=1e-5
         )
-        assert other._stepper.effort.iterations > newton._stepper.effort.iterations
+        assert other._course.stepper.effort.iterations > newton._course.stepper.effort.iterations
         assert other.energy_error < 1e-6
 
 
@@ -43,7 +43,7 @@ def test_a_failed_step_is_rolled_back_halved_and_counted():
     patient = pf.Simulation(make_case(**tables, time={"end": "8 d", "step": "8 d"}))
     assert patient.state.time == 0
     for time in times:
-        patient._stepper.advance(time)
+        patient._course.stepper.advance(time)
     assert patient.cut_steps == 0
     np.testing.assert_allclose(
         simulation.to_frame().temperature, patient.to_frame().temperature, atol=1e-5
@@ -137,7 +137,7 @@ def test_the_energy_error_sees_a_leak():
     simulation = pf.Simulation(make_case(boundaries={"top": {"heat_flux": 10.0}}))
     for state in simulation:
         if state.time == DAY:
-            simulation._model.fields.previous_enthalpy.x.array[0] += 1e6
+            simulation._course.model.fields.previous_enthalpy.x.array[0] += 1e6
     assert simulation.energy_error == pytest.approx(1e6 * 0.05 / (200 * DAY), rel=1e-3)
 
 

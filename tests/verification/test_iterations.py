@@ -21,7 +21,7 @@ COARSE = {"cells": 20, "step": 0.1, "max_iterations": 50}
         ("lag_both", {"latent_heat": 0.01}, {}),
     ],
 )
-@pytest.mark.filterwarnings("ignore::pf_fem.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::pf_fem.support.errors.InputWarning")
 def test_a_converged_iteration_agrees_with_the_product(closure, method, changes, same_problem):
     soil = paper.soil(paper.CLOSURES[closure], **changes)
     study = study_iteration(soil, method, **COARSE)

@@ -1,5 +1,0 @@
-"""The UFL weak form and its cached twin."""
-
-from pf_fem.environment import require_dolfinx
-
-require_dolfinx()

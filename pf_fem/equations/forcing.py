@@ -1,0 +1,133 @@
+"""Boundary conditions and heat sources, evaluated for a step and written into the Fields."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from mpi4py import MPI
+
+from pf_fem.case.values import Forcing, Places
+from pf_fem.equations.fields import Fields
+from pf_fem.physics import surface
+from pf_fem.physics.surface import Spread
+from pf_fem.support.errors import InputError
+from pf_fem.support.parallel import together
+from pf_fem.support.typing import Indices
+
+type Bind = Callable[[str, Places], dict[str, Forcing]]
+"""The values under a dotted key of the case, by the rest of their key, bound to some places."""
+
+
+class Drivers:
+    """Everything that supplies heat. `boundary` gives each exterior facet's place in `names`."""
+
+    def __init__(
+        self, fields: Fields, boundaries: list[str], materials: list[str], bind: Bind
+    ) -> None:
+        self._fields, self.names = fields, boundaries
+        domain, geometry = fields.domain, fields.domain.geometry
+        self.boundary = np.full(geometry.exterior.cell.size, -1, np.int32)
+        self._conditions: list[tuple[Indices, dict[str, Forcing]]] = []
+        for number, name in enumerate(boundaries):
+            try:
+                facets = self._claim(name)
+            except InputError as error:
+                raise error.within(key=f"boundaries.{name}") from None
+            self.boundary[facets] = number
+            values = bind(f"boundaries.{name}", domain.places(geometry.exterior_centre[facets]))
+            fields.facets.one_way[facets] = "thermosyphon.conductance" in values
+            self._conditions.append((facets, values))
+
+        self._sources: list[tuple[Indices, Forcing]] = []
+        for number, name in enumerate(materials):
+            (cells,) = np.nonzero(fields.cells.material[: geometry.owned] == number)
+            values = bind(f"materials.{name}", domain.places(geometry.centre[cells]))
+            self._sources += [(cells, source) for source in values.values()]
+
+        self.forcings = [value for _, values in self._conditions for value in values.values()]
+        self.forcings += [source for _, source in self._sources]
+        self.has_sources = bool(self._sources)
+        self._source = fields.source.x.array
+        (self._one_way,) = np.nonzero(fields.facets.one_way)
+        self._written = False
+
+    def _claim(self, name: str) -> Indices:
+        domain, geometry = self._fields.domain, self._fields.domain.geometry
+        (facets,) = np.nonzero(domain.boundary(name))
+        centres = geometry.exterior_centre[facets]
+        if not domain.comm.allreduce(facets.size):
+            raise InputError("holds no facet of the mesh. See pf-fem check for those that do.")
+        if domain.axisymmetric:
+            on_axis = centres[:, 0] <= domain.precision
+            if domain.comm.allreduce(on_axis.all(), MPI.LAND):
+                raise InputError("lies on the axis, which has no area. Leave it out.")
+            facets, centres = facets[~on_axis], centres[~on_axis]
+        with together(domain.comm):
+            if (taken := np.flatnonzero(self.boundary[facets] >= 0)).size:
+                other = self.names[self.boundary[facets[taken[0]]]]
+                raise InputError(
+                    f"shares the facet at {domain.describe_point(centres[taken[0]])} with "
+                    f"boundaries.{other}. A facet takes one condition: use groups that do not "
+                    "overlap, or one condition with where(...)."
+                )
+        return facets
+
+    def apply(self, begin: float, end: float) -> None:
+        """Set the conditions and sources for the step from `begin` to `end` (s). All ranks."""
+        outside = self._fields.facets
+        with together(self._fields.domain.comm):
+            for facets, values in self._conditions:
+                if not self._written or any(value.varies for value in values.values()):
+                    given = {key: value(begin, end) for key, value in values.items()}
+                    temperature, resistance, flux = _law(given)
+                    outside.temperature[facets], outside.heat_flux[facets] = temperature, flux
+                    outside.resistance[facets] = outside.gradient_resistance[facets] = resistance
+            for cells, source in self._sources:
+                if source.varies or not self._written:
+                    self._source[cells] = source(begin, end)
+        self._written = True
+        if (facets := self._one_way).size:
+            cells = self._fields.domain.geometry.exterior.cell[facets]
+            active = self._fields.cells.temperature[cells] > outside.temperature[facets]
+            outside.gradient_resistance[facets] = np.where(
+                active, outside.resistance[facets], np.inf
+            )
+        self._fields.begin_step()
+
+    def apply_mean(self, period: float, samples: int = 365) -> None:
+        """Set the means of the conditions and sources over the first `period` seconds."""
+        outside = self._fields.facets
+        arrays = outside.temperature, outside.heat_flux, self._source
+        means = [np.zeros_like(array) for array in arrays]
+        resistance, open_samples = np.zeros((2, outside.resistance.size))
+        for sample in range(samples):
+            self.apply(period * sample / samples, period * (sample + 1) / samples)
+            for mean, array in zip(means, arrays, strict=True):
+                mean += array / samples
+            resistance += np.nan_to_num(outside.resistance, posinf=0.0)
+            open_samples += np.isfinite(outside.resistance)
+        for mean, array in zip(means, arrays, strict=True):
+            array[:] = mean
+        outside.resistance[:] = np.inf
+        np.divide(resistance, open_samples, out=outside.resistance, where=open_samples > 0)
+        outside.gradient_resistance[:] = outside.resistance
+        self._written = False
+
+
+def _law(given: Mapping[str, Spread]) -> tuple[Spread, Spread, Spread]:
+    """The outside temperature, the resistance to it, and the given heat flux."""
+    if "temperature" in given:
+        return given["temperature"], 0.0, 0.0
+    if "heat_flux" in given:
+        return 0.0, np.inf, given["heat_flux"]
+    if "thermosyphon.conductance" in given:
+        resistance = surface.film_resistance(given["thermosyphon.conductance"])
+        return given["thermosyphon.air_temperature"], resistance, 0.0
+    temperature, resistance = given["air_temperature"], 0.0
+    if "n_factors.freezing" in given:
+        factors = given["n_factors.freezing"], given["n_factors.thawing"]
+        temperature = surface.scale_by_n_factors(temperature, *factors)
+    if "snow.depth" in given:
+        resistance = surface.snow_resistance(given["snow.depth"], given["snow.conductivity"])
+    if "transfer_coefficient" in given:
+        resistance = resistance + surface.film_resistance(given["transfer_coefficient"])
+    return temperature, resistance, 0.0

@@ -1,0 +1,134 @@
+"""A case made concrete: its series read, its mesh built, and a material in every cell."""
+
+import numpy as np
+
+from pf_fem.case.case import Case, blame, values_in
+from pf_fem.case.conditions import Profile
+from pf_fem.case.series import Samples, Series
+from pf_fem.case.values import Forcing, Places
+from pf_fem.equations.assembly import Assembly
+from pf_fem.equations.cached import CachedAssembly
+from pf_fem.equations.fields import Fields
+from pf_fem.equations.forcing import Drivers
+from pf_fem.equations.gradient import Gradient
+from pf_fem.mesh.build import build_domain
+from pf_fem.mesh.domain import Domain
+from pf_fem.physics.thermal import pack
+from pf_fem.support.errors import InputError
+from pf_fem.support.parallel import Comm, from_root, reduce, together
+from pf_fem.support.typing import Floats, Indices
+from pf_fem.support.units import format_duration
+
+
+class Model:
+    """Holds the `domain`, the `fields` on it, and the `drivers` that supply heat. All ranks."""
+
+    def __init__(self, case: Case, comm: Comm) -> None:
+        self.case = case
+        self.warnings: list[str] = []
+        self.series = from_root(comm, lambda: _read_series(case))
+        interfaces = {
+            depth for material in case.materials.values() for depth in material.depth or ()
+        }
+        self.domain = build_domain(case.mesh, sorted(interfaces - {0.0, np.inf}), comm)
+        laws = pack(*case.materials.values())
+        self.fields = Fields(self.domain, laws, _assign_materials(case, self.domain))
+        self.gradient = Gradient(self.fields) if self.domain.geometry.skew else None
+        self.drivers = Drivers(self.fields, list(case.boundaries), list(case.materials), self._bind)
+
+    def heat_flux(self) -> Floats:
+        """−k grad u in each owned cell, (cells, 3) in W/m². All ranks."""
+        cells, owned = self.fields.cells, self.domain.geometry.owned
+        gradient = (self.gradient or Gradient(self.fields))(cells.temperature)
+        return -cells.conductivity[:owned, None] * gradient[:owned]
+
+    def assembly(self) -> Assembly:
+        """The discretisation that the case asks for."""
+        if self.case.solver.assembly == "cached":
+            return CachedAssembly(self.fields, self.gradient)
+        from pf_fem.equations.weak_form import FormAssembly
+
+        return FormAssembly(self.fields)
+
+    def initial_values(self) -> tuple[Floats, Floats]:
+        """The temperature and χ that the case gives each cell; NaN where it gives none."""
+        centre = self.domain.geometry.centre
+        temperature, liquid_fraction = np.full((2, len(centre)), np.nan)
+        values = self._bind("initial", self.domain.places(centre))
+        if isinstance(profile := self.case.initial.temperature, Profile):
+            depths, temperatures = zip(
+                *sorted(zip(profile.depth, profile.value, strict=True)), strict=True
+            )
+            temperature[:] = np.interp(self.domain.depth(centre), depths, temperatures)
+        with together(self.domain.comm):
+            for key, array in (("temperature", temperature), ("liquid_fraction", liquid_fraction)):
+                if key in values:
+                    array[:] = values[key](0.0, 0.0)
+        return temperature, liquid_fraction
+
+    def _bind(self, table: str, places: Places) -> dict[str, Forcing]:
+        bound = {}
+        for owner, key, value, quantity in values_in(self.case):
+            if owner == table:
+                source = self.series[f"{table}.{key}"] if isinstance(value, Series) else value
+                bound[key] = Forcing(source, quantity, places, f"{table}.{key}")
+        return bound
+
+
+def _read_series(case: Case) -> dict[str, Samples]:
+    series = {}
+    needed = max(case.time.duration, case.spinup.period if case.spinup else 0.0)
+    for table, key, value, quantity in values_in(case):
+        if isinstance(value, Series):
+            end = 0.0 if table == "initial" else needed
+            with blame(case, f"{table}.{key}"):
+                samples = series[f"{table}.{key}"] = value.load(quantity.kind, case.time.start)
+                samples.require(0.0, end)
+                times = telling_times(samples, end)
+                used = samples.at(times)
+                for bad in np.flatnonzero((used < quantity.least) | (used > quantity.most))[:1]:
+                    found = f"{used[bad]:g} at t = {format_duration(times[bad])}"
+                    raise InputError(f"is {found}, but must be {quantity}. Mend it.", value.file)
+    return series
+
+
+def telling_times(samples: Samples, end: float) -> Floats:
+    """The times whose values fix a series from 0 to `end` (s), however often it repeats."""
+    return np.r_[0.0, samples.sample_times(0.0, min(end, samples.period or end)), end]
+
+
+def _assign_materials(case: Case, domain: Domain) -> Indices:
+    centre, names = domain.geometry.centre, list(case.materials)
+    by_depth = any(material.depth for material in case.materials.values())
+    depth = domain.depth(centre) if by_depth else np.zeros(0)
+    assigned = np.full(len(centre), -1, np.int32)
+    with together(domain.comm):
+        for number, (name, material) in enumerate(case.materials.items()):
+            inside = np.ones(len(centre), bool)
+            if material.region:
+                with blame(case, f"materials.{name}.region"):
+                    inside = np.any([domain.region(region) for region in material.region], axis=0)
+            if material.depth:
+                # Ranks must agree on a centre that lies on the limit, whatever the round-off.
+                top, bottom = np.subtract(material.depth, domain.precision)
+                inside &= (depth >= top) & (depth < bottom)
+            if (twice := np.flatnonzero(inside & (assigned >= 0))).size:
+                raise InputError(
+                    f"the cell at {domain.describe_point(centre[twice[0]])} has two materials, "
+                    f"{names[assigned[twice[0]]]} and {name}. Give each its own region or depth.",
+                    key=f"materials.{name}",
+                )
+            assigned[inside] = number
+        if (bare := np.flatnonzero(assigned < 0)).size:
+            regions = [part.label for part in domain.regions if part.mask[bare[0]]]
+            within = f", in region {' and '.join(regions)}," if regions else ""
+            raise InputError(
+                f"the cell at {domain.describe_point(centre[bare[0]])}{within} has no material. "
+                "Add one, or widen a region or depth.",
+                key="materials",
+            )
+    counts = np.bincount(assigned[: domain.geometry.owned], minlength=len(names))
+    for name, count in zip(names, reduce(domain.comm, counts), strict=True):
+        if not count:
+            domain.doubts.append(f"materials.{name} holds no cell: check its region or depth.")
+    return assigned

@@ -1,0 +1,114 @@
+"""The keys that say how to read a file. Each settles one thing that the file may leave open."""
+
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from pf_fem.readers.records.quantities import known_unit
+from pf_fem.support.errors import InputError
+from pf_fem.support.schema import File, Number, Table
+from pf_fem.support.units import SECONDS_IN
+
+_OFFSET = re.compile(r"(?:UTC|GMT|Z)?\s*(?:([+-])(\d\d?)(?::?([0-5]\d))?)?", re.I | re.ASCII)
+
+
+def parse_zone(text: str) -> tzinfo:
+    """A time zone from "UTC", "GMT-08:00", "+0100" or a name such as "America/Anchorage"."""
+    try:
+        if text.strip() and (match := _OFFSET.fullmatch(text.strip())):
+            sign, hours, minutes = match.groups()
+            offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
+            return timezone(-offset if sign == "-" else offset)
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        examples = '"UTC", "UTC-09:00" or "America/Anchorage"'
+        raise InputError(f"{text!r:.60} is not a time zone. Write {examples}.") from None
+
+
+def parse_time_unit(text: str) -> tuple[float, datetime | None]:
+    """The seconds in the unit and its origin, from "d" or "s since 1970-01-01"."""
+    unit, since, origin = text.partition(" since ")
+    try:
+        seconds = SECONDS_IN[unit.strip().lower()]
+        return seconds, datetime.fromisoformat(origin.strip()) if since else None
+    except (KeyError, ValueError):
+        examples = 's, min, h, d, wk or yr, or text such as "s since 1970-01-01"'
+        raise InputError(f"{text!r:.60} is not a unit of time. Write {examples}.") from None
+
+
+def _zone(text: str) -> str:
+    parse_zone(text)
+    return text
+
+
+def _time_unit(text: str) -> str:
+    parse_time_unit(text)
+    return text
+
+
+def _name_or_position(value: object) -> object:
+    if not (isinstance(value, str) and value.strip()) and not (type(value) is int and value > 0):
+        raise InputError(f"should be a name in quotes or a position from 1, not {value!r:.60}.")
+    return value
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+def _separator(text: str) -> str:
+    if len(text) != 1 or text in '"\r\n' or text.isalnum():
+        raise InputError(f'should be one character, such as ";", "\\t" or " ", not {text!r:.60}.')
+    return text
+
+
+Column = Annotated[str | int, BeforeValidator(_name_or_position)]
+"""A name, or a position counted from 1."""
+Unit = Annotated[str, AfterValidator(known_unit)]
+
+
+class Location(Table):
+    """A place on a grid, in degrees north and east."""
+
+    latitude: Annotated[Number, Field(ge=-90, le=90)]
+    longitude: Annotated[Number, Field(ge=-180, le=360)]
+
+
+class TableFile(Table):
+    """A table in a text file or a workbook. All but `file` is detected unless given."""
+
+    file: File
+    sheet: Column | None = None
+    encoding: str | None = None
+    separator: Annotated[str, AfterValidator(_separator)] | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: Annotated[tuple[Number | str, ...], BeforeValidator(_listed)] | None = None
+
+
+class RecordFile(TableFile):
+    """A table with a time axis, or a NetCDF file."""
+
+    time: Annotated[tuple[Column, ...], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    time_unit: Annotated[str, AfterValidator(_time_unit)] | None = None
+    date_format: str | None = None
+    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
+    unit: Unit | None = None
+    location: Location | None = None
+
+
+class BoreholeFile(RecordFile):
+    """Ground temperatures, with a column for each depth or a row for each."""
+
+    columns: Annotated[dict[str, Number], Field(min_length=1)] | None = None
+    depth: Column | None = None
+    column: Column | None = None
+    depth_unit: Literal["m", "cm", "mm", "in", "ft"] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.columns is not None and (self.depth, self.column) != (None, None):
+            raise InputError("give columns for a wide file, or depth and column for a long one.")
+        return self

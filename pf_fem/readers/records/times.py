@@ -1,0 +1,196 @@
+"""A table's time axis: which columns hold it, and where it lies against the run's time 0."""
+
+import re
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pf_fem.readers.records.dates import COMPACT, localise, parse_dates
+from pf_fem.readers.records.keys import RecordFile, parse_time_unit, parse_zone
+from pf_fem.readers.records.layout import Layout
+from pf_fem.readers.records.numbers import read_numbers
+from pf_fem.readers.records.spelling import NUMBER, PARTS, TIME_NAME, fold, has_digit, kind_of, stem
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.units import SECONDS_IN, YEAR, format_duration
+
+_ZONE = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![A-Z])", re.I)
+_CLOCKS = ("time", "hour", "zeit", "uhrzeit", "heure", "hora")
+_LONGEST = 1e7 * YEAR
+
+
+def find_time_columns(layout: Layout, source: RecordFile) -> list[int]:
+    """The columns that together give the time."""
+    if source.time is not None:
+        return [layout.find(column, "time") for column in source.time]
+    parts = {part: index for index, name in enumerate(layout.names) if (part := _part(name))}
+    clock = [index for index, kind in enumerate(layout.kinds) if kind == "clock"][:1]
+    clock = clock or [parts[part] for part in ("hour", "minute", "second") if part in parts]
+    found = [index for index, kind in enumerate(layout.kinds) if kind == "date"]
+    if not found:
+        for day in (("year", "month", "day"), ("year", "day of year"), ("year", "month")):
+            if parts.keys() >= set(day):
+                return [parts[part] for part in day] + clock
+        found = [index for index, name in enumerate(layout.names) if _names_time(name)]
+        found = [index for index in found if index not in clock] or found
+    if not found and (source.time_unit or source.date_format):
+        found = [next(index for index, kind in enumerate(layout.kinds) if kind != "empty")]
+    if len(found) != 1:
+        names = [
+            layout.names[index] or str(index + 1) for index in found or range(len(layout.names))
+        ]
+        problem = f"{'several columns' if found else 'no column'} may hold the time."
+        raise InputError(f"{problem} Set time. {suggest('', names)}", key="time")
+    if any(":" in cell for cell in layout.cells(found[0])[:50]):
+        return found
+    # A clock further off, such as the time of the day's peak, is not the time of the row.
+    beside = clock and (abs(clock[0] - found[0]) == 1 or stem(layout.names[clock[0]]) in _CLOCKS)
+    return found + clock if beside and found[0] not in clock else found
+
+
+def timed_rows(layout: Layout, columns: list[int], values: list[int]) -> NDArray:
+    """Which rows are readings, as against status lines, totals and repeated headers."""
+    heading = fold(layout.names[columns[0]])
+    use = np.ones(len(layout.body), dtype=bool)
+    for position, cell in enumerate(layout.cells(columns[0])):
+        row = layout.body[position]
+        remark = row[0].startswith(("#", "//"))
+        valued = any(NUMBER.fullmatch(row[index]) for index in values if index < len(row))
+        if not remark and has_digit(cell) and (valued or kind_of(cell) != "text"):
+            continue
+        use[position] = False
+        place = f"row {layout.rows[position]}"
+        if valued and not cell and not remark and position + 1 < len(layout.body):
+            raise InputError(f"{place} has a value but no time. Fill it in.", key="time")
+        renamed = any(fold(layout.names[i]) != fold(row[i]) for i in values if i < len(row))
+        if cell and fold(cell) == heading and renamed:
+            raise InputError(f"{place} starts a table with other columns. Split the file.")
+    if not use.any():
+        raise InputError(f"{layout.label(columns[0])} holds no times.", key="time")
+    if skipped := layout.rows[~use].tolist():
+        layout.notes.append(f"rows skipped for want of a time: {len(skipped)}, first {skipped[0]}")
+    return use
+
+
+def read_times(
+    layout: Layout,
+    columns: list[int],
+    use: NDArray,
+    source: RecordFile,
+    start: datetime | None,
+    needs_start: bool,
+) -> tuple[NDArray, datetime | None]:
+    """Seconds from time 0 for the rows in `use`, and the date of time 0 on the file's clock."""
+    rows = layout.rows[use]
+    texts = [np.array(layout.cells(index), dtype=object)[use].tolist() for index in columns]
+    heading = " ".join(text for i in columns for text in (layout.names[i], *layout.below[i]))
+    counted = len(columns) == 1 and not source.date_format and NUMBER.fullmatch(texts[0][0])
+    if counted and (source.time_unit or not all(map(COMPACT.fullmatch, texts[0]))):
+        seconds, origin = _count(layout, columns[0], use, source)
+        if origin is None:
+            return seconds, None
+        dates = pd.DatetimeIndex(
+            (seconds * 1e6).round().astype("timedelta64[us]")
+            + np.datetime64(origin.replace(tzinfo=None), "us")
+        )
+        _refuse_first((dates.year < 1000) | (dates.year > 9000), rows, "is no likely date")
+        dates = dates.tz_localize(origin.tzinfo)
+    else:
+        cells = _join(texts, [layout.names[index] for index in columns], source)
+        if len(columns) > 1:
+            layout.notes.append(f"times from {' and '.join(map(layout.label, columns))}")
+        dates = parse_dates(cells, rows, source.date_format, layout.notes)
+    stated = _ZONE.search(heading)
+    if dates.tz is None and (zone := source.time_zone or (stated and stated[0])):
+        dates = localise(dates, parse_zone(zone), rows)
+    if start is None and needs_start:
+        first = dates.min().isoformat()
+        raise InputError(f"holds dates, so the case needs time.start. The first is {first}.")
+    zero = dates.min() if start is None else _on_clock_of(dates, start, layout.notes)
+    return ((dates - zero) / pd.Timedelta(seconds=1)).to_numpy(), zero.to_pydatetime(warn=False)
+
+
+def _part(name: str) -> str | None:
+    return next((part for part, words in PARTS.items() if stem(name) in words), None)
+
+
+def _names_time(name: str) -> bool:
+    # "t" is a time, but "T" and "t_air" are temperatures.
+    is_letter = re.match(r"t(?![a-z])", name, re.I)
+    return bool(TIME_NAME.search(name)) and (not is_letter or (name[0], stem(name)) == ("t", "t"))
+
+
+def _refuse_first(bad: NDArray, rows: NDArray, problem: str) -> None:
+    if bad.any():
+        raise InputError(f"row {rows[bad.argmax()]}: the time {problem}.", key="time")
+
+
+def _count(
+    layout: Layout, index: int, use: NDArray, source: RecordFile
+) -> tuple[NDArray, datetime | None]:
+    """Numeric times in seconds, and the date that they count from if they name one."""
+    heading = " ".join([layout.names[index], *layout.below[index]])
+    words = [word for word in re.findall(r"[^\W\d_]+", heading.lower()) if word in SECONDS_IN]
+    unit = source.time_unit
+    if unit is None and len({SECONDS_IN[word] for word in words}) == 1:
+        unit = words[0] + "".join(re.findall(r" since \d[\d:T -]+", heading)[:1])
+    if unit is None:
+        raise InputError(
+            f"{layout.label(index)} counts time in an unknown unit. "
+            'Set time_unit, such as "d", or "s since 1970-01-01" for Unix time, '
+            'or "d since 1899-12-30" for the day numbers of a spreadsheet.',
+            key="time_unit",
+        )
+    scale, origin = parse_time_unit(unit)
+    plain = source.model_copy(update={"missing": None})
+    seconds = read_numbers(layout, index, plain, use)[use] * scale
+    longest = _LONGEST if origin is None else 1e4 * YEAR
+    problem = f"is no number within {format_duration(longest)} of 0"
+    _refuse_first(~(np.abs(seconds) < longest), layout.rows[use], problem)
+    layout.notes.append(f"times from {layout.label(index)}, in {unit}")
+    return seconds, origin
+
+
+def _join(texts: list[list[str]], names: list[str], source: RecordFile) -> list[str]:
+    """One text a row from a date and a clock, or from year, month, day, hour, minute, second."""
+    if source.date_format and (len(texts) > 2 or re.search("%[HIj]", source.date_format)):
+        return [" ".join(cells) for cells in zip(*texts, strict=True)]
+    parts = [_part(name) for name in names]
+    if set(parts[:3]) == {"year", "month", "day"}:
+        texts = [texts[parts.index(part)] for part in ("year", "month", "day")] + texts[3:]
+    if len(texts) == 1 or kind_of(texts[0][0]) != "number" or COMPACT.fullmatch(texts[0][0]):
+        days, clock = texts[0], texts[1:]
+    elif parts[1] == "day of year":
+        spelled = [f"{year} {day}" for year, day in zip(*texts[:2], strict=True)]
+        dates = pd.to_datetime(spelled, format="%Y %j", errors="coerce").strftime("%Y-%m-%d")
+        days, clock = list(dates.where(dates.notna(), spelled)), texts[2:]
+    else:
+        days = ["-".join(cell.zfill(2) for cell in cells) for cells in zip(*texts[:3], strict=True)]
+        clock = texts[3:]
+    if not clock:
+        return days
+    # Old loggers write 130 for 01:30, which only the column as a whole can show.
+    packed = len(clock) == 1 and any(cell.isdigit() and len(cell) > 2 for cell in clock[0])
+    return [f"{day} {_clock(cells, packed)}" for day, *cells in zip(days, *clock, strict=True)]
+
+
+def _clock(cells: list[str], packed: bool) -> str:
+    if not cells[0].isdigit():
+        return " ".join(cells)
+    if packed:
+        cells = [cells[0][:-2], cells[0][-2:]]
+    return ":".join(cell.zfill(2) for cell in [*cells, "0"][:3])
+
+
+def _on_clock_of(dates: pd.DatetimeIndex, start: datetime, notes: list[str]) -> pd.Timestamp:
+    """`start` on the file's clock. Times are converted only if both name a zone."""
+    zero = pd.Timestamp(start).as_unit("us")
+    if dates.tz is not None and zero.tz is not None:
+        notes.append(f"times converted from {dates.tz} to the zone of time.start")
+        return zero.tz_convert(dates.tz)
+    if dates.tz is not None:
+        notes.append(f"time.start has no zone, so it is read on the file's clock, {dates.tz}")
+        return zero.tz_localize(dates.tz, ambiguous=True, nonexistent="shift_forward")
+    notes.append("the file names no time zone, so its clock times are taken as written")
+    return zero.tz_localize(None)

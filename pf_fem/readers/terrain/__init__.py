@@ -1,0 +1,1 @@
+"""Ground surfaces: profiles and elevation grids."""

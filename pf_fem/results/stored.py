@@ -1,0 +1,39 @@
+"""The tables of a result folder, as they lie on disk."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pf_fem.results.folder import read_manifest
+from pf_fem.results.tables import read_csv
+from pf_fem.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Stored:
+    """Reads the files in `folder` when asked. `layout` is what `run.json` says of them."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.layout = folder, read_manifest(folder)
+
+    def file(self, name: str, why: str = "The run has not got that far.") -> Path:
+        """The path of a file, or an error that says `why` it may be absent."""
+        if not (path := self.folder / name).exists():
+            raise InputError(f"has no {name}. {why}", self.folder)
+        return path
+
+    def probes(self) -> "pd.DataFrame":
+        """`probes.csv`, with its dates parsed."""
+        dates = {"parse_dates": ["date"], "date_format": "ISO8601"} if self.layout["start"] else {}
+        return read_csv(self.file("probes.csv"), **dates)
+
+    def history(self) -> "pd.DataFrame":
+        """`history.csv`."""
+        return read_csv(self.file("history.csv"))
+
+    def by_line(self, name: str) -> "pd.DataFrame":
+        """One of the yearly tables."""
+        why = "Yearly diagnostics need a column, or output.lines."
+        table = read_csv(self.file(name, why), dtype={"line": str})
+        return table.assign(line=table["line"].str.removeprefix("'"))

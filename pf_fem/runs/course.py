@@ -1,0 +1,136 @@
+"""The course of a run: its start, its spin-up and its steps. Nothing is written."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from pf_fem.case import doubts
+from pf_fem.case.case import Case, blame, file_of
+from pf_fem.equations.model import Model
+from pf_fem.results.checkpoint import read_checkpoint
+from pf_fem.results.folder import read_manifest
+from pf_fem.results.identity import mesh_identity, require_same
+from pf_fem.solver.control import SAME_TIME, next_multiple
+from pf_fem.solver.spinup import SpinningUp, steady_temperature
+from pf_fem.solver.stepper import Stepper
+from pf_fem.support.errors import InputError, InputWarning
+from pf_fem.support.parallel import Comm, from_root, world
+from pf_fem.support.typing import Floats
+from pf_fem.support.units import YEAR
+
+
+class Course:
+    """What both `Simulation` and a job with files drive. Every method is for all ranks."""
+
+    def __init__(self, case: Case, comm: Comm | None = None) -> None:
+        self.case = case
+        with blame(case):
+            self.model = model = Model(case, comm or world())
+            for doubt in (
+                *doubts.about_case(case),
+                *doubts.about_extent(case, model.domain.extent),
+            ):
+                self.warn(doubt)
+            for doubt in model.domain.doubts:
+                self.warn(doubt)
+            self.stepper = Stepper(model)
+        self.spinup = SpinningUp(self.stepper, case.spinup) if case.spinup else None
+        self._capacity = model.domain.comm.allreduce(
+            float(
+                model.fields.frozen_capacity
+                @ model.domain.geometry.volume[: model.domain.geometry.owned]
+            )
+        )
+        self.started = self._options_checked = False
+
+    @property
+    def energy_error(self) -> float:
+        """|change of stored enthalpy − net heat supplied| over the gross heat exchanged."""
+        return self.stepper.energy.error(self._capacity)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the end of the case's time is reached."""
+        return self.stepper.time >= self.case.time.duration * (1 - SAME_TIME)
+
+    def advance(self) -> None:
+        """Take one step, not beyond the next output."""
+        stop, every = self.case.time.duration, self.case.output.every
+        if every and (output := next_multiple(self.stepper.time, every)) < stop * (1 - SAME_TIME):
+            stop = output
+        try:
+            self.stepper.advance(stop)
+        except InputError as error:
+            raise error.within(file_of(self.case)) from None
+        if not self._options_checked:
+            self._options_checked = True
+            for key in self.stepper.solver.options.unused():
+                self.warn(f"solver.petsc_options.{key} was not used by PETSc. Check its spelling.")
+
+    def prepare(self) -> None:
+        """Set the initial state and spin it up, unless that is done."""
+        if not self.started:
+            self.start(self.initial_state())
+            while self.spinning:
+                self.cycle(lambda: None)
+
+    def initial_state(self) -> tuple[Floats, Floats]:
+        """The temperature and χ that the case starts from, ghosts included."""
+        case, model = self.case, self.model
+        with blame(case):
+            temperature, liquid_fraction = model.initial_values()
+            if case.initial.temperature == "steady":
+                period = case.spinup.period if case.spinup else min(YEAR, case.time.duration)
+                temperature = steady_temperature(self.stepper, period)
+        if folder := case.initial.result:
+            with blame(case, "initial.result"):
+                from_root(model.domain.comm, lambda: read_manifest(folder))
+                saved = read_checkpoint(folder, model.domain.comm)
+                if not saved or saved.skipped or not saved.numbers["finished"]:
+                    raise InputError("has no final state. Finish that run with --resume.", folder)
+                mesh = mesh_identity(model)
+                before = {key: saved.numbers["identity"][key] for key in mesh}
+                require_same(before, mesh, "Use the mesh of that run.")
+            arrays = saved.on_cells(model.domain)
+            temperature = model.fields.spread(arrays["temperature"])
+            liquid_fraction = model.fields.spread(arrays["liquid_fraction"])
+        return temperature, liquid_fraction
+
+    def start(self, state: tuple[Floats, Floats]) -> None:
+        """Begin at t = 0 from an `initial_state`."""
+        self.stepper.start(*state)
+        self.started = True
+        facets, drivers = self.model.fields.facets, self.model.drivers
+        temperatures = {"initial.temperature": state[0]}
+        for number, name in enumerate(drivers.names):
+            temperatures[f"boundaries.{name}"] = facets.temperature[drivers.boundary == number]
+        for key, values in temperatures.items():
+            least = min(self.model.domain.comm.allgather(values.min(initial=np.inf)))
+            for doubt in doubts.about_temperature(key, least):
+                self.warn(doubt)
+
+    @property
+    def spinning(self) -> bool:
+        """Whether a spin-up has cycles left to run."""
+        return self.spinup is not None and not self.spinup.finished
+
+    def cycle(self, after_step: Callable[[], None]) -> None:
+        """Run one cycle of the spin-up."""
+        assert self.spinup
+        with blame(self.case):
+            self.spinup.cycle(after_step)
+        record = self.spinup.record
+        if self.spinup.finished and not record.converged:
+            still = f": the mean still changed by {record.change:.2g} K" if record.change else ""
+            self.warn(
+                f"the spin-up did not converge in {record.cycles} cycles{still}. "
+                "Raise spinup.max_cycles."
+            )
+
+    def warn(self, doubt: str) -> None:
+        """Tell the user, once, and keep the sentence for the summary."""
+        self.model.warnings.append(doubt)
+        if self.model.domain.comm.rank == 0:
+            source = f"{file_of(self.case)}: " if file_of(self.case) else ""
+            warnings.warn(source + doubt, InputWarning, stacklevel=3)

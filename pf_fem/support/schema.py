@@ -1,0 +1,126 @@
+"""The base of every table in a case, the types of its keys, and readable validation errors."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self, Union
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    GetPydanticSchema,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from pf_fem.support.errors import InputError, suggest
+from pf_fem.support.units import ABSOLUTE_ZERO, parse_duration, parse_rate
+
+
+def _locate(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise InputError("a path cannot hold a NUL character.")
+    folder = (info.context or {}).get("folder", Path())
+    return (folder / path.expanduser() if str(path).startswith("~/") else folder / path).resolve()
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[float, Field(strict=True, gt=0)]
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Celsius = Annotated[float, Field(strict=True, ge=ABSOLUTE_ZERO)]
+Count = Annotated[int, Field(strict=True, gt=0)]
+Duration = Annotated[float, Field(gt=0), BeforeValidator(parse_duration)]
+Rate = Annotated[float, Field(gt=0), BeforeValidator(parse_rate)]
+File = Annotated[Path, AfterValidator(_locate)]
+"""A path, made absolute against the folder of the case file."""
+
+
+def either(pick: Callable[[Any], int], *choices: Any) -> GetPydanticSchema:
+    """Validate a union by the one of `choices` that `pick` selects, so it gives one message."""
+    tagged = tuple(Annotated[choice, Tag(f"<{i}>")] for i, choice in enumerate(choices))
+    union = Annotated[Union[tagged], Discriminator(lambda given: f"<{pick(given):d}>")]  # type: ignore[valid-type]  # noqa: UP007
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(union))
+
+
+def table_or(table: type, plain: Any) -> GetPydanticSchema:
+    """A key that takes a `table` or a `plain` value."""
+    return either(lambda given: 0 if isinstance(given, dict | table) else 1, table, plain)
+
+
+if TYPE_CHECKING:
+    _Checked = type(BaseModel)
+else:
+
+    class _Checked(type(BaseModel)):
+        def __call__(cls, *arguments: Any, **keys: Any) -> Any:
+            # Only direct construction passes here, so nested tables keep their full key.
+            try:
+                return super().__call__(*arguments, **keys)
+            except ValidationError as error:
+                raise explain(error, keys).within(key=cls.__name__) from None
+
+
+class Table(BaseModel, metaclass=_Checked):  # type: ignore[metaclass]
+    """An immutable record with keyword-only fields, which refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                hint = suggest(str(key), cls.model_fields)
+                raise InputError(f"unknown key. {hint}", key=str(key))
+        return data
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked anew."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    def _exactly_one(self, *keys: str) -> None:
+        """Refuse the table unless it gives one of `keys`, and no second."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise InputError(f"give exactly one of {', '.join(keys)}; found {found}.")
+
+
+def explain(error: ValidationError, data: Any) -> InputError:
+    """The first of pydantic's complaints about `data`, as a dotted key and a mend."""
+    detail = error.errors(include_url=False)[0]
+    kind, context, location = detail["type"], detail.get("ctx", {}), detail["loc"]
+    key = _dotted(location, data, keep_last=kind == "missing")
+    if isinstance(cause := context.get("error"), InputError):
+        return cause.within(key=key)
+    if kind == "missing":
+        problem = "is missing. Add it."
+    elif kind == "union_tag_invalid":
+        known = context["expected_tags"].replace("'", "").split(", ")
+        problem = f"unknown type {context['tag']!r}. {suggest(str(context['tag']), known)}"
+    elif kind == "union_tag_not_found":
+        problem = 'needs a type, as in { type = "..." }.'
+    elif kind in ("model_type", "dict_type", "model_attributes_type"):
+        problem = f"should be a table, as in {{ key = value }}, not {detail['input']!r:.60}."
+    else:
+        wanted = detail["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        problem = f"{wanted.replace('tuple', 'list')}, not {detail['input']!r:.60}."
+    return InputError(problem, key=key)
+
+
+def _dotted(location: tuple[int | str, ...], data: Any, keep_last: bool) -> str:
+    """Follow `location` through `data`, dropping the labels that pydantic adds for unions."""
+    key = ""
+    for count, part in enumerate(location, 1):
+        if isinstance(data, dict) and part in data:
+            key, data = f"{key}.{part}", data[part]
+        elif isinstance(part, int) and isinstance(data, list | tuple):
+            key, data = f"{key}[{part}]", data[part] if part < len(data) else None
+        elif keep_last and count == len(location):
+            key = f"{key}.{part}"
+    return key.removeprefix(".")
