@@ -4,7 +4,8 @@ import numpy as np
 
 from pf_fem.case.case import Case, blame, values_in
 from pf_fem.case.conditions import Profile
-from pf_fem.case.series import Samples, Series
+from pf_fem.case.loading import read_series
+from pf_fem.case.series import Series
 from pf_fem.case.values import Forcing, Places
 from pf_fem.equations.assembly import Assembly
 from pf_fem.equations.cached import CachedAssembly
@@ -17,7 +18,6 @@ from pf_fem.physics.thermal import pack
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import Comm, from_root, reduce, together
 from pf_fem.support.typing import Floats, Indices
-from pf_fem.support.units import format_duration
 
 
 class Model:
@@ -26,7 +26,7 @@ class Model:
     def __init__(self, case: Case, comm: Comm) -> None:
         self.case = case
         self.warnings: list[str] = []
-        self.series = from_root(comm, lambda: _read_series(case))
+        self.series = from_root(comm, lambda: read_series(case))
         interfaces = {
             depth for material in case.materials.values() for depth in material.depth or ()
         }
@@ -73,28 +73,6 @@ class Model:
                 source = self.series[f"{table}.{key}"] if isinstance(value, Series) else value
                 bound[key] = Forcing(source, quantity, places, f"{table}.{key}")
         return bound
-
-
-def _read_series(case: Case) -> dict[str, Samples]:
-    series = {}
-    needed = max(case.time.duration, case.spinup.period if case.spinup else 0.0)
-    for table, key, value, quantity in values_in(case):
-        if isinstance(value, Series):
-            end = 0.0 if table == "initial" else needed
-            with blame(case, f"{table}.{key}"):
-                samples = series[f"{table}.{key}"] = value.load(quantity.kind, case.time.start)
-                samples.require(0.0, end)
-                times = telling_times(samples, end)
-                used = samples.at(times)
-                for bad in np.flatnonzero((used < quantity.least) | (used > quantity.most))[:1]:
-                    found = f"{used[bad]:g} at t = {format_duration(times[bad])}"
-                    raise InputError(f"is {found}, but must be {quantity}. Mend it.", value.file)
-    return series
-
-
-def telling_times(samples: Samples, end: float) -> Floats:
-    """The times whose values fix a series from 0 to `end` (s), however often it repeats."""
-    return np.r_[0.0, samples.sample_times(0.0, min(end, samples.period or end)), end]
 
 
 def _assign_materials(case: Case, domain: Domain) -> Indices:

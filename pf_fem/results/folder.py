@@ -29,6 +29,7 @@ OUR_FILES = (
     "annual.csv",
     "annual_profiles.csv",
     "case.toml",
+    f"series/{_NUMBER}.csv",
     "report.html",
 )
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pf_fem.case.loading import telling_times
 from pf_fem.case.series import Samples
 from pf_fem.case.toml import plain
-from pf_fem.equations.model import Model, telling_times
+from pf_fem.equations.model import Model
 from pf_fem.results.checkpoint import checksum
 from pf_fem.support.errors import InputError
 

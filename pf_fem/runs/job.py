@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.case import toml
 from pf_fem.case.case import Case, blame
 from pf_fem.results import folder as folders
+from pf_fem.results.case_copy import write_case
 from pf_fem.results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from pf_fem.results.files import replace_file
 from pf_fem.results.identity import identity, require_same, series_identity
@@ -92,8 +92,7 @@ class _Job:
             self._resume(saved)
         else:
             self._begin(resume)
-        text = toml.dumps(self._case, self._folder)
-        from_root(self._comm, lambda: replace_file(self._folder / "case.toml", text))
+        from_root(self._comm, lambda: write_case(self._case, self._folder))
         self._progress.announce(self._model, self._stepper.time)
         with self._catching_signals():
             self._spin_up()

@@ -2,9 +2,10 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,7 +14,7 @@ import numba
 
 def compiled[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile `function` at its first call. Division by zero gives inf, as in NumPy."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_folder())
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_folder(function))
     try:
         # Inlining lets LLVM drop the reference counts of arrays that kernels pass to each other.
         options = {"cache": True, "error_model": "numpy", "forceinline": True}
@@ -27,6 +28,8 @@ def bind[Result](kernel: Callable[..., Result], *fixed: Any) -> Callable[..., Re
 
     On a column, Numba takes longer to work out the types of a kernel's arrays than to run it.
     """
+    if numba.config.DISABLE_JIT:
+        return partial(kernel, *fixed)
     entry = None
 
     def call(*arguments: Any) -> Result:
@@ -55,9 +58,33 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="pf-fem-"))
 
 
+def _kernel_folder(function: Callable[..., Any]) -> Path:
+    return cache_folder() / "kernels" / fingerprint(function.__module__)
+
+
 @cache
-def _kernel_folder() -> Path:
-    # Numba notices a change only in the caller's own file, not in the kernels that it calls.
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
-    kernels = b"".join(source for source in sources if b"@compiled" in source)
-    return cache_folder() / f"kernels-{hashlib.sha256(kernels).hexdigest()[:16]}"
+def fingerprint(module: str) -> str:
+    """A digest of one of our modules, and of all that it imports from the others.
+
+    Numba notices a change only in a kernel's own file, and not in the kernels and constants that
+    it takes from elsewhere.
+    """
+    reached, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += _source(name)[1]
+    return hashlib.sha256(b"".join(_source(name)[0] for name in sorted(reached))).hexdigest()[:16]
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A digest of the module's text, and the names that may be modules which it imports."""
+    stem = Path(__file__).parents[2].joinpath(*module.split("."))
+    paths = (path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file())
+    text = "".join(path.read_text(encoding="utf-8") for path in paths)
+    imported = []
+    for parent, names in re.findall(r"^from (pf_fem\S*) import (\([^)]*|.*)", text, re.MULTILINE):
+        is_package = Path(__file__).parents[2].joinpath(*parent.split(".")).is_dir()
+        imported += [parent, *(f"{parent}.{n}" for n in re.findall(r"\w+", names) if is_package)]
+    return hashlib.sha256(text.encode()).digest(), imported
