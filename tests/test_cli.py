@@ -20,7 +20,7 @@ def test_a_run_logs_plain_lines_and_a_summary(tmp_path):
     assert (as_run.solver.method, as_run.materials["soil"].latent_heat) == ("double", 334e6)
     summary = pf.Result(tmp_path / "input.out").summary
     assert (summary["format_version"], summary["cells"], summary["ranks"], summary["steps"]) == (
-        1,
+        2,
         40,
         1,
         10,

@@ -11,7 +11,7 @@ from typing import Any
 from pf_fem.results.files import PARTIAL, replace_file, writing
 from pf_fem.support.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
 _NUMBER = "[0-9]" * 6
 OUR_FILES = (
