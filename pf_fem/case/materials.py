@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, StrictInt, ValidationError, model_validator
 
 from pf_fem.case.values import Value
-from pf_fem.physics.soils import PRESETS, Soil
-from pf_fem.physics.thermal import ThermalProperties
+from pf_fem.physics.soils import GRANULAR, PRESETS, Soil
+from pf_fem.physics.thermal import Conductivity, ThermalProperties
 from pf_fem.support.errors import InputError, suggest
 from pf_fem.support.schema import Number, explain
 
@@ -42,8 +42,11 @@ class Material(ThermalProperties):
             if data.get("soil") is not None:
                 derived = ("water_content", "heat_capacity", "conductivity")
                 typical = {key: value for key, value in typical.items() if key not in derived}
-                if isinstance(data["soil"], dict) and "porosity" not in data["soil"]:
-                    data = data | {"soil": typical.get("soil", {}) | data["soil"]}
+                if isinstance(data["soil"], dict):
+                    soil = typical.get("soil", {})
+                    if "porosity" in data["soil"]:  # A make-up of its own, but the same grain.
+                        soil = {key: soil[key] for key in GRANULAR.keys() & soil.keys()}
+                    data = data | {"soil": soil | data["soil"]}
             data = typical | data
         if (soil := data.get("soil")) is not None:
             try:
@@ -70,3 +73,9 @@ class Material(ThermalProperties):
             kept = {key: getattr(self, key) for key in self.model_fields_set - derived}
             return type(self)(**kept | changes)
         return super().replace(**changes)
+
+
+def conductivity_is_from_soil(material: Material) -> bool:
+    """Whether the conductivity is what the rule of the material's `soil` gives."""
+    soil = material.soil
+    return bool(soil and material.conductivity == Conductivity(**soil.properties()["conductivity"]))

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from pf_fem.case.values import Forcing, Places
 from pf_fem.equations.fields import Fields
+from pf_fem.equations.n_factors import ThawingAir
 from pf_fem.physics import surface
 from pf_fem.physics.surface import Spread
 from pf_fem.support.errors import InputError
@@ -27,6 +28,9 @@ class Drivers:
         domain, geometry = fields.domain, fields.domain.geometry
         self.boundary = np.full(geometry.exterior.cell.size, -1, np.int32)
         self._conditions: list[tuple[Indices, dict[str, Forcing]]] = []
+        self._thawing: dict[str, ThawingAir] = {}
+        self.given: dict[str, dict[str, Spread]] = {}
+        """What the last step read for each boundary, by its key there."""
         for number, name in enumerate(boundaries):
             try:
                 facets = self._claim(name)
@@ -36,6 +40,8 @@ class Drivers:
             values = bind(f"boundaries.{name}", domain.places(geometry.exterior_centre[facets]))
             fields.facets.one_way[facets] = "thermosyphon.conductance" in values
             self._conditions.append((facets, values))
+            if "n_factors.thawing" in values:
+                self._thawing[name] = ThawingAir(values["air_temperature"])
 
         self._sources: list[tuple[Indices, Forcing]] = []
         for number, name in enumerate(materials):
@@ -75,9 +81,11 @@ class Drivers:
         """Set the conditions and sources for the step from `begin` to `end` (s). All ranks."""
         outside = self._fields.facets
         with together(self._fields.domain.comm):
-            for facets, values in self._conditions:
+            for name, (facets, values) in zip(self.names, self._conditions, strict=True):
                 if not self._written or any(value.varies for value in values.values()):
-                    given = {key: value(begin, end) for key, value in values.items()}
+                    self.given[name] = given = {key: f(begin, end) for key, f in values.items()}
+                    if thawing := self._thawing.get(name):
+                        given["thawing_air"] = thawing(begin, end, given["air_temperature"])
                     temperature, resistance, flux = _law(given)
                     outside.temperature[facets], outside.heat_flux[facets] = temperature, flux
                     outside.resistance[facets] = outside.gradient_resistance[facets] = resistance
@@ -125,7 +133,7 @@ def _law(given: Mapping[str, Spread]) -> tuple[Spread, Spread, Spread]:
     temperature, resistance = given["air_temperature"], 0.0
     if "n_factors.freezing" in given:
         factors = given["n_factors.freezing"], given["n_factors.thawing"]
-        temperature = surface.scale_by_n_factors(temperature, *factors)
+        temperature = surface.scale_by_n_factors(temperature, given["thawing_air"], *factors)
     if "snow.depth" in given:
         resistance = surface.snow_resistance(given["snow.depth"], given["snow.conductivity"])
     if "transfer_coefficient" in given:

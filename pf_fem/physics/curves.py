@@ -21,7 +21,7 @@ CURVE = np.dtype(
     [
         ("kind", "i8"),
         ("count", "i8"),
-        *((name, "f8") for name in ("freezing_point", "residual", "a", "b", "c")),
+        *((name, "f8") for name in ("freezing_point", "residual", "a", "b", "c", "weight")),
         *((name, "f8", MOST_KNOTS + 1) for name in ("knots", "values", "slopes", "areas")),
     ]
 )
@@ -167,7 +167,9 @@ def _gaussian(curve: Record, d: float) -> Triple:
 class VanGenuchten(FreezingCurve):
     """S = (1 + (alpha · beta · 124.7 d)ⁿ)^(1/n − 1), with `alpha` in 1/m.
 
-    Dall'Amico et al. (2011); Painter and Karra (2014) with `beta` = 2.2.
+    That is the curve of saturated soil; Painter and Karra (2014) have `beta` = 2.2. With a
+    `saturation` it is min(1, S / saturation), as in Dall'Amico et al. (2011): the water sits in the
+    finest pores, and stays liquid until the cold matches the suction that holds it there.
     """
 
     kind = VAN_GENUCHTEN
@@ -175,13 +177,19 @@ class VanGenuchten(FreezingCurve):
     alpha: Positive
     n: Annotated[float, Field(strict=True, gt=1, le=30)]
     beta: Positive = 1.0
+    saturation: Annotated[Share, Field(gt=0)] | None = None
 
     def _parameters(self, curve: Record, water_content: float | None) -> None:
         scale, n = self.alpha * self.beta * CLAPEYRON, self.n
-        curve["a"], curve["b"] = scale, n
+        # The record counts the cold from the onset of freezing.
+        drained = min(-math.log(self.saturation or 1) * n / (n - 1), 30 * n, 500)
+        onset = math.expm1(drained) ** (1 / n) / scale
+        curve["a"], curve["b"], curve["c"], curve["weight"] = scale, n, onset, math.exp(-drained)
+        curve["freezing_point"] -= onset
 
         def share(d: Floats) -> Floats:
-            return np.exp((1 / n - 1) * np.logaddexp(0, n * np.log(scale * d)))
+            log = np.logaddexp(0, n * np.log(scale * (d + onset))) - drained
+            return np.exp((1 / n - 1) * log)
 
         # ∫S is hypergeometric, so it is tabulated by Gauss quadrature, densest at the knee.
         spread = np.sinh(np.linspace(-np.arcsinh(12 * n), np.arcsinh(20 * n), MOST_KNOTS)) / n
@@ -196,11 +204,11 @@ class VanGenuchten(FreezingCurve):
 @compiled
 def _van_genuchten(curve: Record, d: float) -> Triple:
     n = curve.b
-    x = min((curve.a * d) ** n, 1e300)
-    share = (1 + x) ** (1 / n - 1)
+    x = min((curve.a * (d + curve.c)) ** n, 1e300)
+    share = (curve.weight * (1 + x)) ** (1 / n - 1)
     i = interval(curve.knots, curve.count, d)
     area = hermite(curve.knots, curve.areas, curve.values, i, min(d, curve.knots[i + 1]))[0]
-    return share, (n - 1) * share * x / (1 + x) / d, area
+    return share, (n - 1) * share * x / (1 + x) / (d + curve.c), area
 
 
 class Tabulated(FreezingCurve):

@@ -13,6 +13,13 @@ HEAT_CAPACITY = {"mineral": 2.0e6, "organic": 2.5e6, "water": 4.18e6, "ice": 1.9
 CONDUCTIVITY = {"mineral": 3.0, "organic": 0.25, "water": 0.57, "ice": 2.2, "air": 0.025}
 """W/(m K)."""
 DRY_PEAT_CONDUCTIVITY = 0.05
+COSENZA_RANGE = (0.1, 0.4)
+"""The water contents (m³/m³) for which that rule was made."""
+KAPPA = {
+    "water": {"coarse": 4.6, "fine": 1.9, "peat": 0.6},
+    "ice": {"coarse": 1.7, "fine": 0.85, "peat": 0.25},
+}
+"""Côté and Konrad (2005): how early in its wetting a soil gains its conductivity."""
 
 
 class Soil(Table):
@@ -20,14 +27,14 @@ class Soil(Table):
 
     `saturation` is the share of the pores that holds water or ice. `mineral` and `organic` are
     shares of the solids, or else of the whole volume; one given alone is a share of the solids.
-    `coarse` selects Johansen's Kersten number for sand and gravel.
+    `coarse` selects the Kersten number of sand and gravel, in the two rules that have one.
     """
 
     porosity: Annotated[Share, Field(lt=1)]
     saturation: Share = 1.0
     mineral: Share | None = None
     organic: Share | None = None
-    conductivity_model: Literal["geometric", "cosenza", "johansen"] = "cosenza"
+    conductivity_model: Literal["geometric", "cosenza", "johansen", "cote_konrad"] = "cosenza"
     mineral_conductivity: Positive = CONDUCTIVITY["mineral"]
     coarse: StrictBool = False
 
@@ -83,16 +90,24 @@ class Soil(Table):
         density = 2700 * (1 - self.porosity)
         dry = (0.135 * density + 64.7) / (2700 - 0.947 * density)
         dry += self._organic_share * (DRY_PEAT_CONDUCTIVITY - dry)
-        kersten = self.saturation
+        return dry + self._kersten(phase) * (geometric(self._parts(phase, saturation=1)) - dry)
+
+    def _kersten(self, phase: str) -> float:
+        if self.conductivity_model == "cote_konrad":
+            kappa = KAPPA[phase]["coarse" if self.coarse else "fine"]
+            kappa += self._organic_share * (KAPPA[phase]["peat"] - kappa)
+            return kappa * self.saturation / (1 + (kappa - 1) * self.saturation)
         if phase == "water" and self.saturation > 0:
-            kersten = max(1 + (0.7 if self.coarse else 1) * math.log10(self.saturation), 0)
-        return dry + kersten * (geometric(self._parts(phase, saturation=1)) - dry)
+            return max(1 + (0.7 if self.coarse else 1) * math.log10(self.saturation), 0)
+        return self.saturation
 
 
 def _van_genuchten(alpha: float, n: float, residual: float = 0.0) -> dict[str, Any]:
     return {"type": "van_genuchten", "alpha": alpha, "n": n, "residual": residual}
 
 
+GRANULAR = {"conductivity_model": "cote_konrad", "coarse": True}
+"""Sand and gravel drain, and the default rule fails in dry soil."""
 PRESETS: dict[str, dict[str, Any]] = {
     "peat": {
         "soil": {"porosity": 0.85, "saturation": 0.85, "organic": 1.0},
@@ -107,11 +122,11 @@ PRESETS: dict[str, dict[str, Any]] = {
         "freezing_curve": _van_genuchten(0.8, 1.2),
     },
     "sand": {
-        "soil": {"porosity": 0.38, "saturation": 0.8, "mineral_conductivity": 4.5},
+        "soil": {"porosity": 0.38, "saturation": 0.8, "mineral_conductivity": 4.5} | GRANULAR,
         "freezing_curve": _van_genuchten(3.5, 2.0, 0.02),
     },
     "gravel": {
-        "soil": {"porosity": 0.28, "saturation": 0.35, "mineral_conductivity": 3.5},
+        "soil": {"porosity": 0.28, "saturation": 0.35, "mineral_conductivity": 3.5} | GRANULAR,
         "freezing_curve": _van_genuchten(10.0, 2.0),
     },
     "bedrock": {

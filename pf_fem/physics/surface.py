@@ -8,9 +8,12 @@ type Spread = float | Floats
 """One number for a whole boundary, or one for each of its facets."""
 
 
-def scale_by_n_factors(air_temperature: Spread, freezing: Spread, thawing: Spread) -> Spread:
-    """The surface temperature (°C) that gives the n-factors' share of the air's degree-days."""
-    return air_temperature * np.where(air_temperature < 0, freezing, thawing)
+def scale_by_n_factors(air: Spread, warm: Spread, freezing: Spread, thawing: Spread) -> Spread:
+    """The surface temperature (°C) that gives the n-factors' share of the air's degree-days.
+
+    `warm` is the part of the `air` temperature that falls on thawing days.
+    """
+    return freezing * (air - warm) + thawing * warm
 
 
 def snow_resistance(depth: Spread, conductivity: Spread) -> Spread:

@@ -145,7 +145,7 @@ def pack(*materials: ThermalProperties) -> Record:
         law["latent"] = material.latent_heat * material.water_content
         if (curve := material.freezing_curve) and (material.water_content or curve.type != "power"):
             curve._pack(law["curve"], material.water_content)
-            if curve.freezing_point:
+            if law["curve"]["freezing_point"]:
                 law["origin"] = equilibrium(law["curve"], 0.0)[2]
             try:
                 material.closure._pack(law["closure"], law["curve"], material.water_content)

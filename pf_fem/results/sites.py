@@ -22,12 +22,12 @@ class Sites:
 
     def __init__(self, model: Model) -> None:
         case, domain = model.case, model.domain
-        self._points = np.zeros((0, 3))
+        self.points = np.zeros((0, 3))
         self._keys: list[str] = []
         for name, probe in case.output.probes.items():
             with blame(case, f"output.probes.{name}"):
                 self._add(_probe_point(domain, probe)[None], f"output.probes.{name}")
-        self.probes = slice(0, len(self._points))
+        self.probes = slice(0, len(self.points))
 
         self.lines: dict[str, slice] = {}
         self.line_depths: dict[str, Floats] = {}
@@ -49,15 +49,15 @@ class Sites:
                 top = _probe_point(domain, Probe(x=observations.x, y=observations.y, depth=0.0))
                 self.sensors = self._add(_below(domain, top, self.borehole.depths), "observations")
 
-        located = locate(domain, self._points)
+        located = locate(domain, self.points)
         for missing in np.flatnonzero(~located.found)[:1]:
-            raise _outside(domain, self._points[missing]).within(key=self._keys[missing])
-        self.sampler = Sampler(model, self._points, located)
+            raise _outside(domain, self.points[missing]).within(key=self._keys[missing])
+        self.sampler = Sampler(model, self.points, located)
 
     def _add(self, points: Floats, key: str) -> slice:
-        self._points = np.concatenate((self._points, points))
+        self.points = np.concatenate((self.points, points))
         self._keys += [key] * len(points)
-        return slice(len(self._points) - len(points), len(self._points))
+        return slice(len(self.points) - len(points), len(self.points))
 
 
 def _outside(domain: Domain, point: Floats | None = None) -> InputError:

@@ -28,6 +28,7 @@ from pf_fem.results.result import Result
 from pf_fem.results.sites import Sites
 from pf_fem.results.xdmf import FieldWriter
 from pf_fem.runs.course import Course
+from pf_fem.runs.presets import as_begun, has_revised_presets
 from pf_fem.runs.progress import Progress
 from pf_fem.runs.summary import summarise
 from pf_fem.solver.control import SAME_TIME, is_due
@@ -62,7 +63,8 @@ def run(
             temporary.callback(shutil.rmtree, folder)
         from_root(comm, lambda: folders.inspect(folder, resume, overwrite))
         # All that can be wrong with the input comes out before an earlier result is touched.
-        job = _Job(Course(case, comm), folder, Progress(progress and comm.rank == 0), began)
+        course = _course(case, comm, folder if resume else None)
+        job = _Job(course, folder, Progress(progress and comm.rank == 0), began)
         from_root(comm, lambda: stack.enter_context(folders.locked(folder)))
         from_root(comm, lambda: folders.inspect(folder, resume, overwrite))
         stack.callback(job.close)
@@ -70,6 +72,16 @@ def run(
         result = Result(folder)
         weakref.finalize(result, temporary.pop_all().close)
     return result
+
+
+def _course(case: Case, comm: Comm, resumed: Path | None) -> Course:
+    doubts: list[str] = []
+    if resumed and has_revised_presets(case) and (saved := read_checkpoint(resumed, comm)):
+        case, doubts = as_begun(case, saved.numbers["identity"])
+    course = Course(case, comm)
+    for doubt in doubts:
+        course.warn(doubt)
+    return course
 
 
 class _Job:
