@@ -11,6 +11,11 @@ from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Count, Duration, Number, Positive, Table, either
 from pf_fem.support.units import format_duration
 
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+
 
 def _as_date(given: Any) -> datetime:
     if isinstance(given, datetime):
@@ -26,6 +31,13 @@ def _as_date(given: Any) -> datetime:
 
 def _is_date(given: Any) -> bool:
     return isinstance(given, date) or bool(re.match(r"\s*\d+[-/.]\d+[-/.]\d", str(given)))
+
+
+def _as_month(given: Any) -> int:
+    for number, name in enumerate(MONTHS, 1):
+        if str(given).strip().lower() in (str(number), f"{number:02d}", name, name[:3]):
+            return number
+    raise InputError(f'{given!r:.60} is not a month. Write 1 to 12, or a name such as "July".')
 
 
 Date = Annotated[datetime, BeforeValidator(_as_date)]
@@ -115,13 +127,15 @@ class Output(Table):
     """Fields `every` so often, `probes` at every step, and yearly diagnostics along `lines`.
 
     Fields are always written at the start and the end. Checkpoints are written every
-    `checkpoint_every` of simulated time, and at least every ten minutes on the clock.
+    `checkpoint_every` of simulated time, and at least every ten minutes on the clock. The years of
+    the diagnostics begin with the month `year_start`: 7 keeps a southern summer in one.
     """
 
     every: Duration | None = None
     checkpoint_every: Duration | None = None
     probes: dict[str, Probe] = Field(default_factory=dict)
     lines: dict[str, Line] = Field(default_factory=dict)
+    year_start: Annotated[int, BeforeValidator(_as_month)] | None = None
 
     @model_validator(mode="after")
     def _columns_are_distinct(self) -> Self:

@@ -68,12 +68,11 @@ def active_layer_thickness(depth: ArrayLike, temperature: ArrayLike) -> float:
 
 
 def talik_thickness(depth: ArrayLike, temperature: ArrayLike) -> float:
-    """The thickness of ground above the permafrost table that stays above 0 °C all year."""
-    z, coldest, _ = _envelope(depth, temperature)
-    if math.isnan(table := permafrost_table(depth, temperature)):
+    """The thickness of ground that stays above 0 °C all year, over permafrost or within it."""
+    z, coldest, warmest = _envelope(depth, temperature)
+    if not (frozen := np.flatnonzero(warmest <= 0)).size:
         return math.nan
-    above = np.append(z[z < table], table)
-    coldest = np.interp(above, z, coldest)
+    above, coldest = z[: frozen[-1] + 1], coldest[: frozen[-1] + 1]
     warm, size = coldest.clip(0), np.abs(coldest)
     share = (warm[1:] + warm[:-1]) / np.maximum(size[1:] + size[:-1], 1e-300)
     return float(share @ np.diff(above))

@@ -36,6 +36,17 @@ def depth_and_time(seconds: Floats, depth: Floats, field: Floats, clock: Clock) 
     return figure
 
 
+def fronts(seconds: pd.Series, depths: dict[str, pd.Series], clock: Clock) -> Figure:
+    """The thaw depth, and after it any other of the named `depths` (m), against time."""
+    figure, (axes,) = panels(1, 1, 2.6)
+    for depth, colour in zip(depths.values(), (WARM, COLD), strict=False):
+        clock.plot(axes, seconds, depth, color=colour)
+    legend(axes, list(axes.lines), list(depths), **OUTSIDE)
+    axes.set(ylabel="depth (m)", ylim=(axes.get_ylim()[1], 0))
+    clock.label(axes)
+    return figure
+
+
 def trumpets(profiles: xr.Dataset, annual: pd.DataFrame) -> Figure:
     """The coldest, mean and warmest profile of the last whole year, and of the first."""
     whole = annual[annual["days"] >= WHOLE_YEAR_DAYS]

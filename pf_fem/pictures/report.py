@@ -1,6 +1,7 @@
 """`report.html`: a result folder on one self-contained page."""
 
 import base64
+import calendar
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _YEARLY = {
     "days": "Days",
     "active_layer_thickness": "Active layer (m)",
     "thaw_depth": "Deepest thaw (m)",
+    "ice_table": "Deepest ice table (m)",
     "frost_depth": "Deepest frost (m)",
     "permafrost_table": "Permafrost table (m)",
     "permafrost_base": "Permafrost base (m)",
@@ -160,6 +162,11 @@ class _Page:
         if seconds.size > 1:
             caption = "Temperature by depth and time. The black line is 0 °C."
             yield Item(caption, profiles.depth_and_time(seconds, depth, field.T, self.clock))
+        thaw, ice = (self.history.get(f"{name}:{line}") for name in ("thaw_depth", "ice_table"))
+        depths = {"thaw depth (0 °C)": thaw} | ({"ice table": ice} if _apart(ice, thaw) else {})
+        if any((depth > 0).any() for depth in depths.values()):
+            caption = "How far the thaw reaches down from the surface."
+            yield Item(caption, profiles.fronts(self.history["time"], depths, self.clock))
         if not self._has("annual_profiles.csv"):
             return
         annual = self.result.annual
@@ -170,12 +177,16 @@ class _Page:
         if figure := profiles.active_layer(annual):
             yield Item("The active layer, or the seasonal frost, of each whole year.", figure)
         shown = annual.iloc[_spread(len(annual), MOST_YEARS)]
-        keys = [key for key in _YEARLY if shown[key].notna().any()]
+        keys = [key for key in _YEARLY if key in shown and shown[key].notna().any()]
+        if "ice_table" in keys and not _apart(shown["ice_table"], shown["thaw_depth"]):
+            keys.remove("ice_table")
         rows = [
             [str(row["year"]), *(_number(row[key], 0 if "days" in key else 2) for key in keys)]
             for row in shown.to_dict("records")
         ]
         caption = "A dash marks what does not exist, or needs a whole year. All is in annual.csv."
+        if (month := self.layout.get("year_start") or 1) > 1:
+            caption += f" Each year begins on 1 {calendar.month_name[month]} of the year named."
         yield Item(caption, rows=[["Year", *(_YEARLY[key] for key in keys)], *rows])
 
     def _measurements(self) -> Iterator[Item]:
@@ -237,6 +248,11 @@ class _Page:
 def _spread(count: int, most: int) -> np.ndarray:
     """At most `most` evenly spread indices, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _apart(ice_table: Any, thaw_depth: Any) -> bool:
+    """Whether the ice table says anything that the thaw depth does not, as it does in salt."""
+    return ice_table is not None and bool(((ice_table - thaw_depth).abs() > 0.02).any())
 
 
 def _number(value: float | None, decimals: int) -> str:

@@ -18,24 +18,33 @@ def whole(result: Stored) -> xr.Dataset:
     probes, history = probes[:rows], history[:rows]
     # A mesh that lacks dimensions gives amounts per metre of them.
     missing = 0 if layout["axisymmetric"] else 3 - layout["dimension"]
-    joules, volume = ("J", "J m-1", "J m-2")[missing], ("m3", "m2", "m")[missing]
+    per, volume = ("", " m-1", " m-2")[missing], ("m3", "m2", "m")[missing]
+    joules, watts = f"J{per}", f"W{per}"
 
     def across(table: Any, names: str, pattern: str, units: str, dimension: str) -> tuple[Any, ...]:
         columns = [pattern.format(name) for name in layout[names]]
-        return ("time", dimension), table[columns].to_numpy(float), {"units": units}
+        # What a folder lacks is NaN: snow on a bare boundary, or a column newer than its format.
+        return ("time", dimension), table.reindex(columns=columns).to_numpy(float), {"units": units}
 
     variables = {
         "temperature": across(probes, "probes", "{}", "degC", "probe"),
         "liquid_fraction": across(probes, "probes", "{}_liquid_fraction", "1", "probe"),
         "boundary_heat": across(history, "boundaries", "boundary_heat:{}", joules, "boundary"),
         "current_thaw_depth": across(history, "lines", "thaw_depth:{}", "m", "line"),
+        "current_ice_table": across(history, "lines", "ice_table:{}", "m", "line"),
+        "boundary_power": across(history, "boundaries", "boundary_power:{}", watts, "boundary"),
     }
+    if history.columns.str.startswith("snow_depth:").any():
+        variables["snow_depth"] = across(history, "boundaries", "snow_depth:{}", "m", "boundary")
     plain = {
         "iterations": "1",
         "thawed_volume": volume,
         "stored_heat": joules,
         "source_heat": joules,
+        "ice_volume": volume,
+        "coldest": "degC",
     }
+    history = history.reindex(columns=list(plain))
     variables |= {
         name: ("time", history[name].to_numpy(), {"units": u}) for name, u in plain.items()
     }
@@ -44,6 +53,7 @@ def whole(result: Stored) -> xr.Dataset:
     dataset = xr.Dataset(variables, _clock(result, probes["time"].to_numpy(float)) | labels)
     if layout["lines"] and len(annual := result.by_line("annual.csv")):
         dataset = dataset.assign_coords(year=annual["year"].unique())
+        annual = annual.reindex(columns=["line", "year", *UNITS])
         for name, units in UNITS.items():
             table = annual.pivot(index="line", columns="year", values=name).loc[
                 list(layout["lines"])

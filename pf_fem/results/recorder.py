@@ -1,7 +1,6 @@
 """Everything that is noted after each step: probes, the history, lines and the borehole."""
 
 import math
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +9,14 @@ import numpy as np
 from pf_fem.case.observations import misfit, paired
 from pf_fem.results import years
 from pf_fem.results.files import replace_file
+from pf_fem.results.folder import FORMAT_VERSION
+from pf_fem.results.history import History
+from pf_fem.results.lines import ground_along_lines
+from pf_fem.results.migration import widen_tables
 from pf_fem.results.sites import Sites
-from pf_fem.results.tables import GrowingFile, csv_row, read_csv
+from pf_fem.results.tables import GrowingFile, csv_row, date_at, number_row, read_csv
 from pf_fem.solver.stepper import Stepper
-from pf_fem.support.compiled import compiled
-from pf_fem.support.parallel import reduce, together
+from pf_fem.support.parallel import together
 from pf_fem.support.typing import Floats
 
 PROFILES = 2000
@@ -32,10 +34,13 @@ class Recorder:
         self._folder, self._stepper, self._sites = folder, stepper, sites
         model = stepper.model
         self._case, self._comm = model.case, model.domain.comm
-        self._volume = model.domain.geometry.volume[: model.domain.geometry.owned]
         first = sites.probes.stop
         self._lines = slice(first, first + sum(map(len, sites.line_depths.values())))
-        self._years = years.Years(model.case.time.start, sites.line_depths)
+        self._along_lines = np.zeros((2, self._lines.stop - first))
+        grounds = ground_along_lines(model, sites)
+        parts = [self._along_lines[:, part] for part in years.slices(grounds)]
+        self._history = History(stepper, grounds, parts)
+        self._years = years.Years(model.case.time.start, model.case.output.year_start, grounds)
         self._files: dict[str, GrowingFile] = {}
         self._time, self._next_profile = 0.0, 0.0
         self._profile_gap = model.case.time.duration / PROFILES
@@ -47,6 +52,7 @@ class Recorder:
             "dimension": domain.dimension,
             "axisymmetric": domain.axisymmetric,
             "start": case.time.start and case.time.start.isoformat(),
+            "year_start": case.output.year_start,
             "materials": list(case.materials),
             "boundaries": list(case.boundaries),
             "probes": list(case.output.probes),
@@ -57,26 +63,26 @@ class Recorder:
     def open(self, saved: dict[str, Any] | None = None, statistics: Floats | None = None) -> None:
         """Begin the files, or continue them from what `save` gave."""
         case, sites = self._case, self._sites
-        clock = ["time", "date"] if case.time.start else ["time"]
+        date = ["date"] if case.time.start else []
         probes = [n + kind for n in case.output.probes for kind in ("", "_liquid_fraction")]
-        history = ["iterations", "thawed_volume", "stored_heat", "source_heat"]
-        history += [f"boundary_heat:{name}" for name in case.boundaries]
-        history += [f"thaw_depth:{name}" for name in sites.lines]
-        headers = {
-            "probes.csv": csv_row(clock + probes),
-            "history.csv": csv_row(["time", *history]),
+        columns: dict[str, list[Any]] = {
+            "probes.csv": ["time", *date, *probes],
+            "history.csv": [*self._history.columns, *date],
         }
         if sites.lines:
-            headers["profiles.bin"] = b""
-            headers |= {
-                name: csv_row(["line", "year", *columns]) for name, columns in YEARLY.items()
-            }
+            columns |= {name: ["line", "year", *names] for name, names in YEARLY.items()}
         if sites.borehole:
-            headers["borehole.csv"] = csv_row(["time", *sites.borehole.depths.tolist()])
+            columns["borehole.csv"] = ["time", *sites.borehole.depths.tolist()]
+        headers = {name: csv_row(names) for name, names in columns.items()}
+        headers |= {"profiles.bin": b""} if sites.lines else {}
         with together(self._comm):
-            for name, header in headers.items() if self._comm.rank == 0 else ():
-                length = saved["lengths"][name] if saved else None
-                self._files[name] = GrowingFile(self._folder / name, header, length)
+            if self._comm.rank == 0:
+                lengths = saved["lengths"] if saved else {}
+                if saved and "format" not in saved:
+                    lengths = widen_tables(self._folder, lengths, columns, case.time.start)
+                for name, header in headers.items():
+                    self._files[name] = GrowingFile(self._folder / name, header, lengths.get(name))
+        self._history.begin()
         if saved and statistics is not None:
             self._time, self._next_profile = self._stepper.time, saved["next_profile"]
             self._years.restore(saved["years"], statistics)
@@ -84,31 +90,27 @@ class Recorder:
     def record(self) -> None:
         """Note the stepper's present state."""
         values = self._sites.sampler()
-        thawed = _thawed_volume(self._stepper.past.temperature, self._volume)
-        if self._comm.size > 1:
-            thawed = reduce(self._comm, np.array([thawed])).item()
+        self._along_lines[:] = values[:, self._lines]
+        history = self._history.row()
         with together(self._comm):
             if self._files:
-                self._write(values, thawed)
+                self._write(values, history)
 
-    def _write(self, values: Floats, thawed: float) -> None:
+    def _write(self, values: Floats, history: list[float]) -> None:
         sites, files, start = self._sites, self._files, self._case.time.start
-        time, energy, temperature = self._stepper.time, self._stepper.energy, values[0]
-        date = [(start + timedelta(seconds=time)).isoformat()] if start else []
-        files["probes.csv"].append(_row(time, *date, *values[:, sites.probes].T.ravel().tolist()))
-        depths = [_thaw_depth(sites.line_depths[n], temperature[s]) for n, s in sites.lines.items()]
-        iterations = self._stepper.effort.last_iterations
-        heat = energy.stored, energy.sources, *energy.boundaries
-        fronts = ("" if math.isnan(depth) else depth for depth in depths)
-        files["history.csv"].append(_row(time, iterations, thawed, *heat, *fronts))
+        time, temperature = self._stepper.time, values[0]
+        date = [date_at(start, time)] if start else []
+        probes = values[:, sites.probes].T.ravel().tolist()
+        files["probes.csv"].append(number_row([time, *date, *probes]))
+        files["history.csv"].append(number_row([*history, *date]))
         if sites.lines:
-            if self._years.add(self._time, time, temperature[self._lines]):
+            if self._years.add(self._time, time, self._along_lines):
                 self._write_years()
             if time >= self._next_profile:
                 files["profiles.bin"].append(np.append(time, temperature[self._lines]).tobytes())
                 self._next_profile = time + self._profile_gap
         if sites.borehole:
-            files["borehole.csv"].append(_row(time, *temperature[sites.sensors].tolist()))
+            files["borehole.csv"].append(number_row([time, *temperature[sites.sensors].tolist()]))
         self._time = time
 
     def _write_years(self, unfinished: bool = False) -> None:
@@ -122,6 +124,7 @@ class Recorder:
             lengths = {name: file.flush(durably=True) for name, file in self._files.items()}
         numbers, statistics = self._years.save()
         return {
+            "format": FORMAT_VERSION,
             "lengths": lengths,
             "next_profile": self._next_profile,
             "years": numbers,
@@ -140,7 +143,7 @@ class Recorder:
         model = table[:, 0], table[:, 1:]
         rows = [csv_row(["depth", "time", "measured", "modelled"])]
         for depth, *columns in paired(borehole, *model):
-            rows += [_row(float(depth), *row) for row in np.column_stack(columns).tolist()]
+            rows += [number_row([float(depth), *row]) for row in np.column_stack(columns).tolist()]
         replace_file(self._folder / "comparison.csv", b"".join(rows))
         by_depth = misfit(borehole, *model)
         count = sum(row["count"] for row in by_depth)
@@ -154,24 +157,3 @@ class Recorder:
         """Release the files."""
         for file in self._files.values():
             file.close()
-
-
-def _row(*cells: float | str) -> bytes:
-    return (",".join(map(str, cells)) + "\n").encode()
-
-
-@compiled
-def _thawed_volume(temperature: Floats, volume: Floats) -> float:
-    total = 0.0
-    for i in range(volume.size):
-        total += volume[i] if temperature[i] > 0 else 0.0
-    return total
-
-
-@compiled
-def _thaw_depth(depth: Floats, temperature: Floats) -> float:
-    """`diagnostics.thaw_depth` of one profile, cheap enough for every step."""
-    for i, u in enumerate(temperature):
-        if u <= 0:
-            return depth[i] - (depth[i] - depth[i - 1]) * u / (u - temperature[i - 1]) if i else 0.0
-    return math.nan

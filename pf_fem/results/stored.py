@@ -25,12 +25,19 @@ class Stored:
 
     def probes(self) -> "pd.DataFrame":
         """`probes.csv`, with its dates parsed."""
-        dates = {"parse_dates": ["date"], "date_format": "ISO8601"} if self.layout["start"] else {}
-        return read_csv(self.file("probes.csv"), **dates)
+        return self._dated("probes.csv")
 
     def history(self) -> "pd.DataFrame":
-        """`history.csv`."""
-        return read_csv(self.file("history.csv"))
+        """`history.csv`, likewise. In format 1 it has fewer columns."""
+        return self._dated("history.csv")
+
+    def _dated(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        table = read_csv(self.file(name))
+        if "date" in table:
+            table["date"] = pd.to_datetime(table["date"], format="ISO8601")
+        return table
 
     def by_line(self, name: str) -> "pd.DataFrame":
         """One of the yearly tables."""

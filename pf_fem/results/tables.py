@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -35,6 +36,25 @@ def csv_row(cells: Iterable[Any]) -> bytes:
     return line.getvalue().encode()
 
 
+def number_row(cells: Iterable[float | str]) -> bytes:
+    """`csv_row` for numbers and dates alone, quick enough for every step."""
+    return (",".join(map(str, cells)).replace("nan", "") + "\n").encode()
+
+
+def date_at(start: datetime, time: float) -> str:
+    """The date `time` seconds after `start`, as the tables hold it."""
+    return (start + timedelta(seconds=time)).isoformat()
+
+
+def shorter_than_checkpoint(path: Path) -> InputError:
+    """The refusal to continue a table that has lost rows."""
+    return InputError(
+        "is missing or shorter than the checkpoint says, so the run cannot continue here. "
+        "Restore it, or start a new run from this one with initial.result.",
+        path,
+    )
+
+
 def read_csv(path: Path, **options: Any) -> "pd.DataFrame":
     """Read what was written, to the last bit and up to the last whole row."""
     import pandas as pd
@@ -53,11 +73,7 @@ class GrowingFile:
     def __init__(self, path: Path, header: bytes, length: int | None) -> None:
         self._path, self._pending, self._flushed = path, list[bytes](), 0.0
         if length is not None and (not path.exists() or path.stat().st_size < length):
-            raise InputError(
-                "is missing or shorter than the checkpoint says, so the run cannot continue here. "
-                "Restore it, or start a new run from this one with initial.result.",
-                path,
-            )
+            raise shorter_than_checkpoint(path)
         with writing(path):
             self._file = path.open("wb" if length is None else "r+b", buffering=0)
             self._length = length or 0

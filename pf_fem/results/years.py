@@ -1,19 +1,24 @@
 """Yearly statistics along a vertical line, gathered at every step, and what follows from them."""
 
 import math
+from calendar import monthrange
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from pf_fem import diagnostics
-from pf_fem.diagnostics import ZERO_CURTAIN
+from pf_fem.diagnostics import ZERO_CURTAIN, fronts
+from pf_fem.diagnostics.fronts import Ground
 from pf_fem.results.tables import csv_row
 from pf_fem.support.compiled import compiled
 from pf_fem.support.typing import Floats
 from pf_fem.support.units import DAY, YEAR
 
-COLDEST, WARMEST, INTEGRAL, CURTAIN, SECONDS = range(5)
+COLDEST, WARMEST, INTEGRAL, CURTAIN, SECONDS, DRIEST, WETTEST = range(7)
+"""A year's statistics at each point. Format 1 lacks the last two, the extremes of χ."""
+ROWS = WETTEST + 1
 WHOLE_YEAR = 364 * DAY
 UNITS = {
     "days": "d",
@@ -27,21 +32,31 @@ UNITS = {
     "mean_annual_ground_temperature": "degC",
     "mean_surface_temperature": "degC",
     "zero_curtain_days": "d",
+    "ice_table": "m",
 }
 
 
-class Years:
-    """Calendar years if the run has a `start` date, else years of 365.25 d counted from 1.
+def slices(grounds: dict[str, Ground]) -> Iterator[slice]:
+    """Where each line lies among the points of all."""
+    first = 0
+    for ground in grounds.values():
+        yield slice(first, first := first + ground.depth.size)
 
-    `depths` has each line's points, in the order in which their temperatures come. A year is held
-    only until its rows are out and the next has had its use of it.
+
+class Years:
+    """Years from the first of a `month` if the run has a `start` date, else of 365.25 d from 1.
+
+    `grounds` has the lines in the order in which their values come. A year is held only until its
+    rows are out and the next has had its use of it.
     """
 
-    def __init__(self, start: datetime | None, depths: dict[str, Floats]) -> None:
-        self._start, self._depths = start, depths
-        self._points = sum(map(len, depths.values()))
+    def __init__(
+        self, start: datetime | None, month: int | None, grounds: dict[str, Ground]
+    ) -> None:
+        self._start, self._month, self._grounds = start, month or 1, grounds
+        self._points = sum(ground.depth.size for ground in grounds.values())
         self._held: dict[int, Floats] = {}
-        """For each year, the five rows above by all points."""
+        """For each year, the rows above by all points."""
         self._year, self._ends, self._written = 0, 0.0, 0
 
     def _year_at(self, time: float) -> tuple[int, float]:
@@ -49,25 +64,26 @@ class Years:
         if self._start is None:
             year = int(time / YEAR * (1 + 1e-12)) + 1
             return year, year * YEAR
-        year = (self._start + timedelta(seconds=time * (1 + 1e-12))).year
-        last_day = datetime(year, 12, 31, tzinfo=self._start.tzinfo)
+        now = self._start + timedelta(seconds=time * (1 + 1e-12))
+        year = now.year - (now.month < self._month)
+        last = (year, 12) if self._month == 1 else (year + 1, self._month - 1)
+        last_day = datetime(*last, monthrange(*last)[1], tzinfo=self._start.tzinfo)
         return year, (last_day - self._start).total_seconds() + DAY
 
-    def add(self, begin: float, end: float, temperature: Floats) -> bool:
-        """Count `temperature` for the step that it ends. Returns whether a new year began.
+    def add(self, begin: float, end: float, values: Floats) -> bool:
+        """Count rows of temperature and χ for the step that they end. Returns whether a year began.
 
-        A step across New Year is shared. One longer than a year has no seasons, and is left out.
+        A step across two years is shared. One longer than a year has no seasons, and is left out.
         """
         before = self._year
         while begin < end * (1 - 1e-12) and end - begin <= 366 * DAY:
             if begin >= self._ends * (1 - 1e-12):
                 self._year, self._ends = self._year_at(begin)
             if self._year not in self._held:
-                self._held[self._year] = np.vstack(
-                    (temperature, temperature, np.zeros((3, self._points)))
-                )
+                self._held[self._year] = np.zeros((ROWS, self._points))
+                self._held[self._year][[COLDEST, WARMEST, DRIEST, WETTEST]] = values[[0, 0, 1, 1]]
             reached = min(end, self._ends)
-            _gather(self._held[self._year], temperature, reached - begin)
+            _gather(self._held[self._year], values, reached - begin)
             begin = reached
         return self._year != before
 
@@ -82,61 +98,83 @@ class Years:
                     break
                 self._written = year
             pair = [self._held[each] for each in (year, partner) if each in self._held]
-            first = 0
-            for name, depth in self._depths.items():
-                parts = [each[:, first : first + depth.size] for each in pair]
-                first += depth.size
-                annual.append(csv_row([name, year, *_diagnose(depth, parts[0], parts).values()]))
-                profiles.append(_profile_rows(name, year, depth, parts[0]))
+            for (name, ground), part in zip(
+                self._grounds.items(), slices(self._grounds), strict=True
+            ):
+                parts = [each[:, part] for each in pair]
+                annual.append(csv_row([name, year, *_diagnose(ground, parts[0], parts).values()]))
+                profiles.append(_profile_rows(name, year, ground.depth, parts[0]))
         self._held = {year: held for year, held in self._held.items() if year >= self._written}
         return b"".join(annual), b"".join(profiles)
 
     def save(self) -> tuple[dict[str, Any], Floats]:
         """Plain numbers, and the statistics as one flat array."""
-        numbers = {"held": list(self._held), "written": self._written}
+        numbers = {"held": list(self._held), "written": self._written, "rows": ROWS}
         return numbers, np.array(list(self._held.values())).ravel()
 
     def restore(self, numbers: dict[str, Any], statistics: Floats) -> None:
         """The inverse of `save`."""
-        years = statistics.reshape(len(numbers["held"]), 5, self._points).copy()
+        count, rows = len(numbers["held"]), numbers.get("rows", DRIEST)
+        years = np.full((count, ROWS, self._points), np.nan)
+        years[:, :rows] = statistics.reshape(count, rows, self._points)
         self._held = dict(zip(numbers["held"], years, strict=True))
         self._written = numbers["written"]
 
 
 def _profile_rows(line: str, year: int, depth: Floats, statistics: Floats) -> bytes:
-    coldest, warmest, integral, curtain, seconds = statistics
+    coldest, warmest, integral, curtain, seconds = statistics[:DRIEST]
     table = np.column_stack((depth, coldest, integral / seconds, warmest, curtain / DAY))
     row = csv_row([line, year]).rstrip().replace(b"%", b"%%") + b",%.7g" * 5 + b"\n"
     return row * depth.size % tuple(table.ravel().tolist())
 
 
-def _diagnose(depth: Floats, year: Floats, pair: list[Floats]) -> dict[str, float]:
-    seconds, envelope = year[SECONDS, 0], year[:2]
+def _diagnose(ground: Ground, year: Floats, pair: list[Floats]) -> dict[str, float]:
+    depth, seconds = ground.depth, year[SECONDS, 0]
+    summer, winter = year[[WARMEST, WETTEST]], year[[COLDEST, DRIEST]]
     row = dict.fromkeys(UNITS, math.nan) | {
         "days": seconds / DAY,
-        "thaw_depth": diagnostics.thaw_depth(depth, envelope),
-        "frost_depth": diagnostics.frost_depth(depth, envelope),
+        "thaw_depth": fronts.thaw_depth(ground, *summer),
+        "frost_depth": fronts.frost_depth(ground, *winter),
     }
     seasonal = (year[COLDEST] < -ZERO_CURTAIN) & (year[WARMEST] > 0)
     row["zero_curtain_days"] = year[CURTAIN, seasonal].max(initial=0) / DAY
+    if not np.isnan(summer).any():
+        row["ice_table"] = fronts.ice_table(ground, *summer)
     if sum(each[SECONDS, 0] for each in pair) >= WHOLE_YEAR:
-        both = np.concatenate([each[:2] for each in pair])
-        row["permafrost_table"] = diagnostics.permafrost_table(depth, both)
-        row["permafrost_base"] = diagnostics.permafrost_base(depth, both)
+        both = np.maximum(summer, pair[-1][[WARMEST, WETTEST]])
+        row["permafrost_table"] = fronts.thaw_depth(ground, *both)
+        if both[0, -1] > 0 and len(thawed := _thawed_spans(ground, both)) and thawed[-1, 0] > 0:
+            row["permafrost_base"] = thawed[-1, 0]
     if seconds >= WHOLE_YEAR:
         if not math.isnan(row["permafrost_table"]):
-            row["active_layer_thickness"] = diagnostics.active_layer_thickness(depth, envelope)
-            row["talik_thickness"] = diagnostics.talik_thickness(depth, envelope)
+            unfrozen = _thawed_spans(ground, winter)
+            row["active_layer_thickness"] = unfrozen[:, 0].min(initial=row["thaw_depth"])
+            taliks = unfrozen[unfrozen[:, 1] < math.inf]
+            row["talik_thickness"] = np.diff(taliks).clip(0).sum()
         mean = year[INTEGRAL] / seconds
-        row["zero_amplitude_depth"] = quiet = diagnostics.zero_amplitude_depth(depth, envelope)
+        row["zero_amplitude_depth"] = quiet = diagnostics.zero_amplitude_depth(depth, year[:2])
         row["mean_annual_ground_temperature"] = np.interp(quiet, depth, mean)
         row["mean_surface_temperature"] = mean[0]
     return {name: float(value) for name, value in row.items()}
 
 
+def _thawed_spans(ground: Ground, profile: Floats) -> Floats:
+    """The top and bottom (m) of each stretch above 0 °C. One that leaves the mesh ends at inf."""
+    u, χ = profile
+    changes = np.flatnonzero(np.diff(u > 0)) + 1
+    edges = [fronts.zero_crossing(ground, u, χ, i) for i in changes.tolist()]
+    return np.reshape([0.0] * int(u[0] > 0) + edges + [math.inf] * int(u[-1] > 0), (-1, 2))
+
+
 @compiled
-def _gather(year: Floats, temperature: Floats, seconds: float) -> None:
-    for i, u in enumerate(temperature):
+def _gather(year: Floats, values: Floats, seconds: float) -> None:
+    for i in range(values.shape[1]):
+        u, χ = values[0, i], values[1, i]
+        # An extreme of χ that format 1 did not keep is known again at a new extreme of u.
+        if χ < year[DRIEST, i] or (u <= year[COLDEST, i] and math.isnan(year[DRIEST, i])):
+            year[DRIEST, i] = χ
+        if χ > year[WETTEST, i] or (u >= year[WARMEST, i] and math.isnan(year[WETTEST, i])):
+            year[WETTEST, i] = χ
         year[COLDEST, i], year[WARMEST, i] = min(year[COLDEST, i], u), max(year[WARMEST, i], u)
         year[INTEGRAL, i] += seconds * u
         year[CURTAIN, i] += seconds * (abs(u) <= ZERO_CURTAIN)

@@ -26,6 +26,9 @@ class Course:
     def __init__(self, case: Case, comm: Comm | None = None) -> None:
         self.case = case
         with blame(case):
+            if case.output.year_start and not case.time.start:
+                problem = "needs time.start. Without dates, years count from the start of the run."
+                raise InputError(problem, key="output.year_start")
             self.model = model = Model(case, comm or world())
             for doubt in (
                 *doubts.about_case(case),

@@ -23,6 +23,7 @@ from pf_fem.results.case_copy import write_case
 from pf_fem.results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from pf_fem.results.files import replace_file
 from pf_fem.results.identity import identity, require_same, series_identity
+from pf_fem.results.migration import upgrade_manifest
 from pf_fem.results.recorder import Recorder
 from pf_fem.results.result import Result
 from pf_fem.results.sites import Sites
@@ -94,6 +95,8 @@ class _Job:
             self._recorder = Recorder(folder, self._stepper, Sites(self._model))
         self._identity = identity(self._model)
         self._identity["the observed depths"] = self._recorder.layout()["borehole"]
+        if (month := self._case.output.year_start or 1) > 1:
+            self._identity["output.year_start"] = month
         self._fields: FieldWriter | None = None
         self._signal = self._signal_seen = self._checkpoints = 0
         self._began, self._stepping, self._last_saved = began, 0.0, perf_counter()
@@ -146,6 +149,7 @@ class _Job:
         self._stepping = numbers["seconds"]["stepping"]
         self._stepper.solver.linear_iterations = numbers["krylov"]
         self._stepper.solver.linear_seconds = numbers["seconds"]["linear"]
+        from_root(self._comm, lambda: upgrade_manifest(self._folder))
         if numbers["snapshots"]:
             self._recorder.open(numbers["tables"], saved.whole("years", self._comm))
             self._fields = FieldWriter(self._folder, model, numbers["snapshots"])

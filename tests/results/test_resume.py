@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 import signal
 import time
 import tracemalloc
@@ -199,24 +198,3 @@ def test_memory_does_not_grow_with_the_steps(tmp_path, monkeypatch):
         tracemalloc.stop()
     # One reference kept at each step would be 24 kB.
     assert held[4500] - held[1500] < 20_000
-
-
-def test_a_result_of_format_1_opens_and_resumes(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/fixtures/format_1", tmp_path / "old")
-    old = pf.Result(folder / "result")
-    assert old.summary["format_version"] == 1
-    assert len(old.probes) == len(old.history) == old.summary["steps"] + 1
-    assert old.to_xarray()["temperature"].attrs["units"] == "degC"
-    assert old.to_xarray("middle")["temperature"].shape[0] == len(old.probes)
-    assert list(old.annual["year"]) == [2020, 2021]
-    assert len(old.comparison) == old.summary["observations"]["count"]
-
-    case = pf.Case.from_file(folder / "result/case.toml")
-    anew = pf.run(case)
-    assert old.times == anew.times
-    np.testing.assert_allclose(old.fields()["temperature"], anew.fields()["temperature"], atol=1e-4)
-    longer = pf.Case.from_file(folder / "result/case.toml", {"time.end": "600 d"})
-    resumed, whole = pf.run(longer, folder / "result", resume=True), pf.run(longer)
-    np.testing.assert_allclose(resumed.probes["shallow"], whole.probes["shallow"], atol=1e-4)
-    np.testing.assert_allclose(resumed.annual.iloc[:, 1:], whole.annual.iloc[:, 1:], atol=1e-3)
-    assert resumed.summary["energy_error"] < 1e-6

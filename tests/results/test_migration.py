@@ -1,0 +1,118 @@
+"""A folder of format 1 opens whole, and resumes even if it is killed while it is upgraded."""
+
+import shutil
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pf_fem as pf
+from helpers import DAY, ROOT, make_case
+from pf_fem.results import migration
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*too near")
+TABLES = "history.csv", "annual.csv", "probes.csv", "annual_profiles.csv", "run.json"
+
+
+def copy(folder):
+    return shutil.copytree(ROOT / "tests/fixtures/format_1", folder) / "result"
+
+
+def resume(folder, end="600 d"):
+    case = pf.Case.from_file(folder.parent / "input.toml", {"time.end": end})
+    return pf.run(case, folder, resume=True)
+
+
+def test_it_opens_whole(tmp_path):
+    old = pf.Result(copy(tmp_path / "old"))
+    assert old.summary["format_version"] == 1
+    assert len(old.probes) == len(old.history) == old.summary["steps"] + 1
+    dataset = old.to_xarray()
+    assert dataset["temperature"].attrs["units"] == "degC"
+    assert dataset["thaw_depth"].sel(year=2020).item() == 0.45929714225076024
+    assert dataset["ice_volume"].isnull().all()
+    assert old.to_xarray("middle")["temperature"].shape[0] == len(old.probes)
+    assert list(old.annual["year"]) == [2020, 2021]
+    assert len(old.comparison) == old.summary["observations"]["count"]
+    assert "Deepest thaw" in pf.report(old).read_text(encoding="utf-8")
+
+    anew = pf.run(pf.Case.from_file(old.folder / "case.toml"))
+    assert old.times == anew.times
+    np.testing.assert_allclose(old.fields()["temperature"], anew.fields()["temperature"], atol=1e-4)
+
+
+def test_it_resumes_with_its_past_kept_and_the_new_columns(tmp_path):
+    old = pf.Result(folder := copy(tmp_path / "old"))
+    history, annual = old.history, old.annual
+    resumed = resume(folder)
+    whole = pf.run(pf.Case.from_file(folder / "case.toml"))
+    assert resumed.summary["energy_error"] < 1e-6
+    assert '"format_version": 2' in (folder / "run.json").read_text()
+    np.testing.assert_allclose(resumed.probes["shallow"], whole.probes["shallow"], atol=1e-4)
+
+    assert list(resumed.history.columns) == list(whole.history.columns)
+    past, future = resumed.history[:21], resumed.history[21:]
+    pd.testing.assert_frame_equal(past[history.columns], history, check_exact=True)
+    assert past[["ice_table:middle", "ice_volume", "coldest"]].isna().all(axis=None)
+    assert future.notna().all(axis=None)
+    assert list(resumed.history["date"]) == list(resumed.probes["date"])
+    np.testing.assert_allclose(resumed.history["boundary_power:bottom"][1:], 0.06)
+
+    pd.testing.assert_frame_equal(resumed.annual[annual.columns][:1], annual[:1])
+    # The summer of 2021 came after the upgrade, so that year is as in an unbroken run.
+    later = (
+        r.annual.loc[1, ["days", "thaw_depth", "ice_table"]].tolist() for r in (resumed, whole)
+    )
+    np.testing.assert_allclose(*later, atol=1e-3)
+
+
+@pytest.mark.parametrize("files_written", range(4))
+@pytest.mark.parametrize("damaged", [False, True])
+@pytest.mark.filterwarnings("ignore:.*is damaged")
+def test_a_kill_during_the_upgrade_loses_nothing(tmp_path, monkeypatch, files_written, damaged):
+    killed, unbroken = copy(tmp_path / "killed"), copy(tmp_path / "unbroken")
+    replace_file, left = migration.replace_file, iter(range(files_written, -1, -1))
+
+    def until_killed(path, content):
+        if not next(left):
+            path.with_name(path.name + ".partial").write_text("half")
+            raise SystemExit
+        replace_file(path, content)
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(migration, "replace_file", until_killed)
+        patch.setattr("pf_fem.runs.job.write_checkpoint", lambda *_: sys.exit())
+        resume(killed)
+    assert pf.Result(killed).to_xarray()["time"][20] == 400 * DAY
+    for folder in (killed, unbroken):
+        if damaged:
+            (folder / "checkpoints/000001.ckpt").write_bytes(b"lost")
+        resume(folder)
+    for name in TABLES:
+        assert (killed / name).read_bytes() == (unbroken / name).read_bytes(), name
+
+
+def test_a_table_that_lost_rows_is_refused_and_left_alone(tmp_path):
+    folder = copy(tmp_path / "old")
+    short = (folder / "history.csv").read_bytes()[:-200]
+    (folder / "history.csv").write_bytes(short)
+    with pytest.raises(pf.InputError, match="shorter than the checkpoint"):
+        resume(folder)
+    assert (folder / "history.csv").read_bytes() == short
+
+
+@pytest.mark.parametrize("given", [{}, {"soil": {"porosity": 0.3}}, {"conductivity": 2.0}])
+def test_a_run_keeps_the_preset_that_it_began_with(tmp_path, given):
+    def case(days, **former):
+        soil = given.get("soil", {}) | former
+        material = {"preset": "gravel"} | given | ({"soil": soil} if soil else {})
+        return make_case(materials={"fill": material}, time={"end": f"{days} d", "step": "1 d"})
+
+    former = {"conductivity_model": "cosenza", "coarse": False}
+    pf.run(case(3, **former), tmp_path)
+    for days in (6, 9):
+        result = pf.run(case(days), tmp_path, resume=True)
+    told = any("keeps the conductivity" in doubt for doubt in result.summary["warnings"])
+    assert told == ("conductivity" not in given)
+    pd.testing.assert_frame_equal(result.history, pf.run(case(9, **former)).history)
