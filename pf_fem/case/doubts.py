@@ -1,8 +1,10 @@
-"""Input that is possible but unlikely, and usually a slip of units."""
+"""Input that is possible but unlikely: a slip of units, or a rule outside its range."""
 
 from collections.abc import Iterator
 
 from pf_fem.case.case import Case, values_in
+from pf_fem.case.materials import Material, conductivity_is_from_soil
+from pf_fem.physics.soils import COSENZA_RANGE
 from pf_fem.support.typing import Floats
 
 
@@ -23,6 +25,7 @@ def about_case(case: Case) -> Iterator[str]:
                 if number and not least <= number <= most:
                     yield f"materials.{name}.{key} is {number:g}. The unit is {unit}."
                     break
+        yield from _about_soil(name, material)
         if getattr(material.closure, "lagged", False) and case.time.step == "auto":
             yield (
                 f"materials.{name}.closure.lagged can oscillate when steps are short, and "
@@ -35,6 +38,23 @@ def about_case(case: Case) -> Iterator[str]:
             yield f"{table}.{key} is {value:g}. The unit is metres."
     if isinstance(step := case.time.step, float) and step > case.time.duration:
         yield "time.step is longer than the run, which will be one step. A bare number is seconds."
+
+
+def _about_soil(name: str, material: Material) -> Iterator[str]:
+    soil, (least, most) = material.soil, COSENZA_RANGE
+    if not soil or soil.conductivity_model != "cosenza" or not conductivity_is_from_soil(material):
+        return
+    water, thawed = soil.porosity * soil.saturation, soil.properties()["conductivity"]["thawed"]
+    other = soil.replace(conductivity_model="cote_konrad").properties()["conductivity"]["thawed"]
+    # The rule fails at once in dry soil, though not in rock. In wet soil it drifts off slowly, and
+    # the presets lie within that.
+    if (water < least and thawed > 1.2 * other) or (water > most + 0.1 and not material.preset):
+        yield (
+            f"materials.{name}.soil has a water content of {water:.2g}, but the Cosenza rule for "
+            f"its conductivity was made for {least} to {most}. It gives {thawed:.2g} W/(m K) "
+            f'thawed, where soil.conductivity_model = "cote_konrad" gives {other:.2g}. Choose that '
+            'or "johansen", or give a measured conductivity.'
+        )
 
 
 def about_extent(case: Case, extent: Floats) -> Iterator[str]:

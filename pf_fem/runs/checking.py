@@ -39,9 +39,13 @@ def check(case: Case, picture: str | os.PathLike[str] | None = None) -> str:
         sites = Sites(model)
         if case.initial.temperature != "steady":
             course.start(course.initial_state())
+        else:  # Any state will do to judge the extent.
+            past = course.stepper.past
+            course.stepper.set_state(past.temperature, past.liquid_fraction)
+            course.doubt_extent()
         first = case.time.duration if case.time.step == "auto" else case.time.step
         model.drivers.apply(0.0, min(first, case.time.duration))
-    lines = [*_describe_mesh(model.domain), *_describe_case(model)]
+    lines = [*_describe_mesh(model.domain), *_describe_case(model), *course.notes]
     for key, samples in model.series.items():
         lines += [f"Series {key}", *(f"  {line}" for line in samples.describe().splitlines())]
     if sites.borehole:

@@ -8,14 +8,13 @@ import numpy as np
 from pf_fem.case import doubts
 from pf_fem.case.case import Case, blame, file_of
 from pf_fem.equations.model import Model
-from pf_fem.results.checkpoint import read_checkpoint
-from pf_fem.results.folder import read_manifest
-from pf_fem.results.identity import mesh_identity, require_same
+from pf_fem.runs import extent, soundness
+from pf_fem.runs.handover import Handover
 from pf_fem.solver.control import SAME_TIME, next_multiple
 from pf_fem.solver.spinup import SpinningUp, steady_temperature
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.errors import InputError, InputWarning
-from pf_fem.support.parallel import Comm, from_root, world
+from pf_fem.support.parallel import Comm, world
 from pf_fem.support.typing import Floats
 from pf_fem.support.units import YEAR
 
@@ -33,6 +32,8 @@ class Course:
             for doubt in (
                 *doubts.about_case(case),
                 *doubts.about_extent(case, model.domain.extent),
+                *soundness.about_aliasing(model),
+                *soundness.about_snow(model),
             ):
                 self.warn(doubt)
             for doubt in model.domain.doubts:
@@ -45,6 +46,8 @@ class Course:
                 @ model.domain.geometry.volume[: model.domain.geometry.owned]
             )
         )
+        self.notes: list[str] = []
+        """How the initial state was made, where that took a decision."""
         self.started = self._options_checked = False
 
     @property
@@ -87,17 +90,12 @@ class Course:
                 period = case.spinup.period if case.spinup else min(YEAR, case.time.duration)
                 temperature = steady_temperature(self.stepper, period)
         if folder := case.initial.result:
+            handover = Handover(model, folder)
             with blame(case, "initial.result"):
-                from_root(model.domain.comm, lambda: read_manifest(folder))
-                saved = read_checkpoint(folder, model.domain.comm)
-                if not saved or saved.skipped or not saved.numbers["finished"]:
-                    raise InputError("has no final state. Finish that run with --resume.", folder)
-                mesh = mesh_identity(model)
-                before = {key: saved.numbers["identity"][key] for key in mesh}
-                require_same(before, mesh, "Use the mesh of that run.")
-            arrays = saved.on_cells(model.domain)
-            temperature = model.fields.spread(arrays["temperature"])
-            liquid_fraction = model.fields.spread(arrays["liquid_fraction"])
+                temperature, liquid_fraction = handover.state()
+            self.notes = [f"Start from {folder.name}: {note}." for note in handover.notes]
+            for doubt in handover.doubts:
+                self.warn(doubt)
         return temperature, liquid_fraction
 
     def start(self, state: tuple[Floats, Floats]) -> None:
@@ -111,6 +109,13 @@ class Course:
         for key, values in temperatures.items():
             least = min(self.model.domain.comm.allgather(values.min(initial=np.inf)))
             for doubt in doubts.about_temperature(key, least):
+                self.warn(doubt)
+        self.doubt_extent(from_here=True)
+
+    def doubt_extent(self, from_here: bool = False) -> None:
+        """Warn of a base or a side that is too near. The run starts `from_here`, or elsewhere."""
+        if not doubts.is_scaled(self.case):
+            for doubt in extent.about_extent(self.model, from_here):
                 self.warn(doubt)
 
     @property

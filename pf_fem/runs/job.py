@@ -108,7 +108,7 @@ class _Job:
         else:
             self._begin(resume)
         from_root(self._comm, lambda: write_case(self._case, self._folder))
-        self._progress.announce(self._model, self._stepper.time)
+        self._progress.announce(self._model, self._stepper.time, self._course.notes)
         with self._catching_signals():
             self._spin_up()
             if self._fields is None:
@@ -145,6 +145,7 @@ class _Job:
         self._course.started, self._checkpoints = True, int(saved.path.stem) + 1
         if spinup := self._course.spinup:
             spinup.record, spinup.mean = SpinupRecord(**numbers["spinup"]), arrays["spinup_mean"]
+        self._course.doubt_extent()
         self._began -= numbers["seconds"]["total"]
         self._stepping = numbers["seconds"]["stepping"]
         self._stepper.solver.linear_iterations = numbers["krylov"]

@@ -31,8 +31,8 @@ class Progress:
                 # The reader has gone, as `head` or a dropped connection does. The run goes on.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
-    def announce(self, model: Model, time: float) -> None:
-        """The run is about to start from `time`."""
+    def announce(self, model: Model, time: float, notes: list[str]) -> None:
+        """The run is about to start from `time`, with these `notes` on its state."""
         domain, self._duration = model.domain, model.case.time.duration
         self._tenth = int(10 * time / self._duration)
         ranks = f"{domain.comm.size} ranks" if domain.comm.size > 1 else "1 rank"
@@ -41,8 +41,8 @@ class Progress:
             f"{domain.cell_count:,} cells ({domain.mesh.topology.cell_name()}) on {ranks}, "
             f"{span}{format_duration(self._duration)}"
         )
-        for note in domain.notes:
-            self._say(f"Mesh: {note}")
+        for note in (*(f"Mesh: {note}" for note in domain.notes), *notes):
+            self._say(note)
 
     def spun(self, record: SpinupRecord) -> None:
         """A spin-up cycle has ended."""

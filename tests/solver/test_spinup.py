@@ -95,6 +95,3 @@ def test_a_run_starts_from_another_runs_final_state(tmp_path):
     whole = finish(make_case(materials=materials, time={"end": "40 d", "step": "1 d"})).to_frame()
     np.testing.assert_allclose(second.temperature, whole.temperature, atol=1e-5)
     np.testing.assert_allclose(second.liquid_fraction, whole.liquid_fraction, atol=1e-5)
-    other = make_case(mesh={"column": {"depth": 3.0, "cells": 40}}, initial={"result": tmp_path})
-    with pytest.raises(pf.InputError, match=r"initial\.result: .*the mesh changed"):
-        finish(other)
