@@ -18,32 +18,32 @@ def _reaches(depth: Floats, shallow: float) -> list[float]:
     return [shallow, depth[-1]] if 0 < shallow < 0.4 * depth[-1] else [depth[-1]]
 
 
-def depth_and_time(seconds: Floats, depth: Floats, field: Floats, clock: Clock) -> Figure:
-    """The temperature with its 0 °C line, and a closer view of the ground that thaws or freezes."""
+def depth_and_time(
+    seconds: Floats, depth: Floats, field: Floats, fronts: pd.DataFrame, clock: Clock
+) -> Figure:
+    """The temperature with its 0 °C line, and a closer view of the ground that thaws or freezes.
+
+    Under them go the columns of `fronts`, if it has any: up to two depths (m) by time (s).
+    """
     changes = (field.min(axis=1) < 0) & (field.max(axis=1) > 0)
     # Count from the surface only: the base of the permafrost may move too.
     reaches = _reaches(depth, 2 * depth[np.append(changes[:-1], False).argmin()])
-    figure, rows = panels(len(reaches), 1, 1.4 + 2.1 * len(reaches), sharex=True)
+    count = len(reaches) + (not fronts.empty)
+    figure, rows = panels(count, 1, 1.4 + 1.9 * count, sharex=True)
     scale, time = Scale(np.abs(field).max()), clock(seconds)
-    for axes, reach in zip(rows, reaches, strict=True):
+    for axes, reach in zip(rows, reaches, strict=False):
         shown = slice(np.searchsorted(depth, reach) + 1)
         scale.fill(axes.contourf, time, depth[shown], field[shown])
         if field[shown].min() < 0 < field[shown].max():
             axes.contour(time, depth[shown], field[shown], [0], colors=INK, linewidths=1.1)
         axes.set(ylim=(reach, 0), ylabel="depth (m)")
+    if not fronts.empty:
+        for name, colour in zip(fronts, (WARM, COLD), strict=False):
+            clock.plot(rows[-1], fronts.index, fronts[name], color=colour)
+        legend(figure, list(rows[-1].lines), list(fronts), loc="outside lower center", ncols=2)
+        rows[-1].set(ylim=(rows[-1].get_ylim()[1], 0), ylabel="depth (m)")
     clock.label(rows[-1])
-    scale.draw(figure, ax=rows, pad=0.02, aspect=30)
-    return figure
-
-
-def fronts(seconds: pd.Series, depths: dict[str, pd.Series], clock: Clock) -> Figure:
-    """The thaw depth, and after it any other of the named `depths` (m), against time."""
-    figure, (axes,) = panels(1, 1, 2.6)
-    for depth, colour in zip(depths.values(), (WARM, COLD), strict=False):
-        clock.plot(axes, seconds, depth, color=colour)
-    legend(axes, list(axes.lines), list(depths), **OUTSIDE)
-    axes.set(ylabel="depth (m)", ylim=(axes.get_ylim()[1], 0))
-    clock.label(axes)
+    scale.draw(figure, ax=rows[: len(reaches)], pad=0.02, aspect=30)
     return figure
 
 

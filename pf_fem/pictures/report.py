@@ -161,12 +161,10 @@ class _Page:
         seconds, depth, field = read_profiles(self.stored, line)
         if seconds.size > 1:
             caption = "Temperature by depth and time. The black line is 0 °C."
-            yield Item(caption, profiles.depth_and_time(seconds, depth, field.T, self.clock))
-        thaw, ice = (self.history.get(f"{name}:{line}") for name in ("thaw_depth", "ice_table"))
-        depths = {"thaw depth (0 °C)": thaw} | ({"ice table": ice} if _apart(ice, thaw) else {})
-        if any((depth > 0).any() for depth in depths.values()):
-            caption = "How far the thaw reaches down from the surface."
-            yield Item(caption, profiles.fronts(self.history["time"], depths, self.clock))
+            fronts = self._fronts(line)
+            yield Item(
+                caption, profiles.depth_and_time(seconds, depth, field.T, fronts, self.clock)
+            )
         if not self._has("annual_profiles.csv"):
             return
         annual = self.result.annual
@@ -188,6 +186,14 @@ class _Page:
         if (month := self.layout.get("year_start") or 1) > 1:
             caption += f" Each year begins on 1 {calendar.month_name[month]} of the year named."
         yield Item(caption, rows=[["Year", *(_YEARLY[key] for key in keys)], *rows])
+
+    def _fronts(self, line: str) -> Any:
+        """The thaw depth and the ice table by time, as far as they have something to show."""
+        names = {f"thaw_depth:{line}": "thaw depth", f"ice_table:{line}": "ice table"}
+        fronts = self.history.set_index("time").reindex(columns=list(names)).rename(columns=names)
+        if not _apart(fronts["ice table"], fronts["thaw depth"]):
+            del fronts["ice table"]
+        return fronts.loc[:, (fronts > 0).any()]
 
     def _measurements(self) -> Iterator[Item]:
         if not (misfit := self.summary.get("observations")):
@@ -252,7 +258,7 @@ def _spread(count: int, most: int) -> np.ndarray:
 
 def _apart(ice_table: Any, thaw_depth: Any) -> bool:
     """Whether the ice table says anything that the thaw depth does not, as it does in salt."""
-    return ice_table is not None and bool(((ice_table - thaw_depth).abs() > 0.02).any())
+    return bool(((ice_table - thaw_depth).abs() > 0.02).any())
 
 
 def _number(value: float | None, decimals: int) -> str:
