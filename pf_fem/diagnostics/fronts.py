@@ -21,6 +21,8 @@ REACH = 1.5
 """Cells on either side of an isotherm over which a melting cell is felt."""
 SMALL_STEP = 0.3
 """A step in χ of less than this fades out of the correction."""
+LEAST_COOLING = 0.05
+"""K: a curve that is narrower than this is a step on any mesh."""
 ICE_FREE = 0.999
 """Ground with a greater χ holds no ice to speak of."""
 AT_ZERO = 1e-3
@@ -121,6 +123,7 @@ def sharpen(
     top, bottom = isotherm - reach, isotherm + reach
     (first, above), (last, below) = _find(depth, top), _find(depth, bottom)
     across_a_cell = abs(_between(u, last, below) - _between(u, first, above)) / (2 * REACH)
+    ahead = _between(u, last, below) if cold > 0 else _between(u, first, above)
     shift = 0.0
     for i in range(first, last + 1):
         m = ground.material[i]
@@ -129,9 +132,8 @@ def sharpen(
         warm = _liquid(ground, u, χ, m, isotherm - cold * reach)
         far = _liquid(ground, u, χ, m, isotherm + cold * reach)
         farther = _liquid(ground, u, χ, m, isotherm + cold * reach * 1.5)
-        # Tails of freezing curves are nearer to exponentials than to straight lines.
-        growth = min(max(far / max(farther, 1e-12), 1.0), 2.0) ** 2
-        step = max(warm - far * growth, 0.0)
+        near = min(max(far + 2 * (far - farther), far), warm)
+        step = max(warm - near, 0.0)
 
         start, end = max(depth[i], top), min(depth[i + 1], bottom)
         split = min(max(isotherm, start), end)
@@ -140,7 +142,9 @@ def sharpen(
         held = (end - start) * (upper + middle * (lower - upper))
         edge = end if cold > 0 else start
         frozen, distance = abs(edge - split), abs((edge + split) / 2 - isotherm) / reach
-        expected = (end - start - frozen) * warm + frozen * far * growth ** (1 - distance)
+        expected = (end - start - frozen) * warm + frozen * (near + distance * (far - near))
+        # A resting front has all of the bend ahead of it, and a quick one squeezes it out.
+        expected += frozen * _bend(ground, m, ahead, distance) / 2
 
         # Only latent heat holds an isotherm back.
         weight = ground.latent_span[m] / (ground.latent_span[m] + across_a_cell)
@@ -150,6 +154,16 @@ def sharpen(
     if math.isnan(shift):  # χ is not known.
         return isotherm
     return min(max(isotherm + cold * shift, top, depth[0]), bottom, depth[-1])
+
+
+@compiled
+def _bend(ground: Ground, m: int, ahead: float, distance: float) -> float:
+    """How far χ lies above its straight extension, if u falls evenly from the front to `ahead`."""
+    point = ground.freezing_point[m]
+    cooling = max(point - ahead, LEAST_COOLING)
+    far = _equilibrium(ground, m, point - cooling)
+    near = min(3 * far - 2 * _equilibrium(ground, m, point - 1.5 * cooling), 1.0)
+    return _equilibrium(ground, m, point - distance * cooling) - (near + distance * (far - near))
 
 
 @compiled

@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pf_fem.diagnostics import ZERO_AMPLITUDE
 from pf_fem.pictures.canvas import COLD, INK, WARM, Scale, legend, panels
 from pf_fem.pictures.charts import OUTSIDE, Clock
 from pf_fem.support.typing import Floats
@@ -13,9 +14,14 @@ from pf_fem.support.typing import Floats
 WHOLE_YEAR_DAYS = 364
 
 
-def _reaches(depth: Floats, shallow: float) -> list[float]:
-    """How deep each panel goes: to `shallow`, if that would be lost in the whole, and the base."""
-    return [shallow, depth[-1]] if 0 < shallow < 0.4 * depth[-1] else [depth[-1]]
+def _reaches(depth: Floats, shallow: float, field: Floats) -> list[float]:
+    """How deep each panel goes: to `shallow`, if that would be lost in the whole, and the whole.
+
+    The whole ends well below the last depth at which `field` (depths, times) changes by 0.1 K.
+    """
+    changing = depth[np.ptp(field, axis=1) > ZERO_AMPLITUDE].max(initial=0)
+    whole = min(1.5 * changing or depth[-1], depth[-1])
+    return [shallow, whole] if 0 < shallow < 0.4 * whole else [whole]
 
 
 def depth_and_time(
@@ -27,7 +33,7 @@ def depth_and_time(
     """
     changes = (field.min(axis=1) < 0) & (field.max(axis=1) > 0)
     # Count from the surface only: the base of the permafrost may move too.
-    reaches = _reaches(depth, 2 * depth[np.append(changes[:-1], False).argmin()])
+    reaches = _reaches(depth, 2 * depth[np.append(changes[:-1], False).argmin()], field)
     count = len(reaches) + (not fronts.empty)
     figure, rows = panels(count, 1, 1.4 + 1.9 * count, sharex=True)
     scale, time = Scale(np.abs(field).max()), clock(seconds)
@@ -52,7 +58,8 @@ def trumpets(profiles: xr.Dataset, annual: pd.DataFrame) -> Figure:
     whole = annual[annual["days"] >= WHOLE_YEAR_DAYS]
     row = whole.iloc[-1] if len(whole) else annual.loc[annual["days"].idxmax()]
     depth, last = profiles["depth"].to_numpy(), profiles.sel(year=row["year"])
-    reaches = _reaches(depth, 3 * np.nanmin([row["thaw_depth"], row["frost_depth"], np.inf]))
+    seasonal = np.nanmin([row["thaw_depth"], row["frost_depth"], np.inf])
+    reaches = _reaches(depth, 3 * seasonal, np.r_[profiles["minimum"], profiles["maximum"]].T)
     figure, columns = panels(1, len(reaches), 4.2)
     colours = {"minimum": COLD, "mean": INK, "maximum": WARM}
     for axes, reach in zip(columns, reaches, strict=True):

@@ -258,7 +258,7 @@ def _spread(count: int, most: int) -> np.ndarray:
 
 def _apart(ice_table: Any, thaw_depth: Any) -> bool:
     """Whether the ice table says anything that the thaw depth does not, as it does in salt."""
-    return bool(((ice_table - thaw_depth).abs() > 0.02).any())
+    return bool(((ice_table - thaw_depth).abs() > 0.05).mean() > 0.05)
 
 
 def _number(value: float | None, decimals: int) -> str:

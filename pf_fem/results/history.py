@@ -24,7 +24,9 @@ class History:
         past, volume = stepper.past, geometry.volume[: geometry.owned]
         cells = model.fields.cells.material, past.temperature, past.liquid_fraction
         self._survey = bind(survey, volume, water, *cells)
-        self._fronts = [
+        self.fronts: list[tuple[float, float]] = []
+        """The thaw depth and the ice table of each line, in the last row."""
+        self._finders = [
             bind(line_fronts, ground, *rows)
             for ground, rows in zip(grounds.values(), values, strict=True)
         ]
@@ -57,7 +59,7 @@ class History:
         if self._comm.size > 1:
             thawed, ice, *snow = reduce(self._comm, np.array([thawed, ice, *snow])).tolist()
             coldest = reduce(self._comm, np.array([coldest]), MPI.MIN).item()
-        depths = [find() for find in self._fronts]
+        self.fronts = [find() for find in self._finders]
         power = mean_power(self._time, self._heat, stepper.time, energy.boundaries)
         self.begin()
         return [
@@ -67,8 +69,8 @@ class History:
             energy.stored,
             energy.sources,
             *energy.boundaries,
-            *[thaw for thaw, _ in depths],
-            *[table for _, table in depths],
+            *[thaw for thaw, _ in self.fronts],
+            *[table for _, table in self.fronts],
             *power,
             *snow,
             ice,

@@ -104,7 +104,7 @@ class Recorder:
         files["probes.csv"].append(number_row([time, *date, *probes]))
         files["history.csv"].append(number_row([*history, *date]))
         if sites.lines:
-            if self._years.add(self._time, time, self._along_lines):
+            if self._years.add(self._time, time, self._along_lines, self._history.fronts):
                 self._write_years()
             if time >= self._next_profile:
                 files["profiles.bin"].append(np.append(time, temperature[self._lines]).tobytes())

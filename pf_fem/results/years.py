@@ -57,6 +57,8 @@ class Years:
         self._points = sum(ground.depth.size for ground in grounds.values())
         self._held: dict[int, Floats] = {}
         """For each year, the rows above by all points."""
+        self._deepest: dict[int, list[list[float]]] = {}
+        """And the greatest thaw depth and ice table of any step, on each line."""
         self._year, self._ends, self._written = 0, 0.0, 0
 
     def _year_at(self, time: float) -> tuple[int, float]:
@@ -70,10 +72,13 @@ class Years:
         last_day = datetime(*last, monthrange(*last)[1], tzinfo=self._start.tzinfo)
         return year, (last_day - self._start).total_seconds() + DAY
 
-    def add(self, begin: float, end: float, values: Floats) -> bool:
-        """Count rows of temperature and χ for the step that they end. Returns whether a year began.
+    def add(
+        self, begin: float, end: float, values: Floats, depths: list[tuple[float, float]]
+    ) -> bool:
+        """Count a step that ends with rows of temperature and χ, and with each line's two `depths`.
 
-        A step across two years is shared. One longer than a year has no seasons, and is left out.
+        Returns whether a new year began. A step across two years is shared. One longer than a year
+        has no seasons, and is left out.
         """
         before = self._year
         while begin < end * (1 - 1e-12) and end - begin <= 366 * DAY:
@@ -82,6 +87,9 @@ class Years:
             if self._year not in self._held:
                 self._held[self._year] = np.zeros((ROWS, self._points))
                 self._held[self._year][[COLDEST, WARMEST, DRIEST, WETTEST]] = values[[0, 0, 1, 1]]
+                self._deepest[self._year] = [[0.0, 0.0] for _ in depths]
+            for deepest, (thaw, table) in zip(self._deepest[self._year], depths, strict=True):
+                deepest[:] = max(deepest[0], thaw), max(deepest[1], table)  # These pass over NaN.
             reached = min(end, self._ends)
             _gather(self._held[self._year], values, reached - begin)
             begin = reached
@@ -97,19 +105,22 @@ class Years:
                 if max(year, partner) >= self._year:
                     break
                 self._written = year
-            pair = [self._held[each] for each in (year, partner) if each in self._held]
-            for (name, ground), part in zip(
-                self._grounds.items(), slices(self._grounds), strict=True
-            ):
-                parts = [each[:, part] for each in pair]
-                annual.append(csv_row([name, year, *_diagnose(ground, parts[0], parts).values()]))
+            pair = [each for each in (year, partner) if each in self._held]
+            deepest = np.array([self._deepest[each] for each in pair])
+            lines = zip(self._grounds.items(), slices(self._grounds), strict=True)
+            for number, ((name, ground), part) in enumerate(lines):
+                parts = [self._held[each][:, part] for each in pair]
+                found = _diagnose(ground, parts, deepest[:, number])
+                annual.append(csv_row([name, year, *found.values()]))
                 profiles.append(_profile_rows(name, year, ground.depth, parts[0]))
         self._held = {year: held for year, held in self._held.items() if year >= self._written}
+        self._deepest = {year: self._deepest[year] for year in self._held}
         return b"".join(annual), b"".join(profiles)
 
     def save(self) -> tuple[dict[str, Any], Floats]:
         """Plain numbers, and the statistics as one flat array."""
         numbers = {"held": list(self._held), "written": self._written, "rows": ROWS}
+        numbers["deepest"] = list(self._deepest.values())
         return numbers, np.array(list(self._held.values())).ravel()
 
     def restore(self, numbers: dict[str, Any], statistics: Floats) -> None:
@@ -118,6 +129,8 @@ class Years:
         years = np.full((count, ROWS, self._points), np.nan)
         years[:, :rows] = statistics.reshape(count, rows, self._points)
         self._held = dict(zip(numbers["held"], years, strict=True))
+        deepest = numbers.get("deepest") or np.zeros((count, len(self._grounds), 2)).tolist()
+        self._deepest = dict(zip(numbers["held"], deepest, strict=True))
         self._written = numbers["written"]
 
 
@@ -128,21 +141,29 @@ def _profile_rows(line: str, year: int, depth: Floats, statistics: Floats) -> by
     return row * depth.size % tuple(table.ravel().tolist())
 
 
-def _diagnose(ground: Ground, year: Floats, pair: list[Floats]) -> dict[str, float]:
+def _diagnose(ground: Ground, pair: list[Floats], deepest: Floats) -> dict[str, float]:
+    """Of the first year of a `pair`. `deepest` has a thaw depth and an ice table for each.
+
+    The warmest profile can show a deeper thaw than any step, since the thaw goes on under a surface
+    that has frozen again.
+    """
+    year = pair[0]
     depth, seconds = ground.depth, year[SECONDS, 0]
     summer, winter = year[[WARMEST, WETTEST]], year[[COLDEST, DRIEST]]
     row = dict.fromkeys(UNITS, math.nan) | {
         "days": seconds / DAY,
-        "thaw_depth": fronts.thaw_depth(ground, *summer),
+        "thaw_depth": np.maximum(fronts.thaw_depth(ground, *summer), deepest[0, 0]),
         "frost_depth": fronts.frost_depth(ground, *winter),
     }
     seasonal = (year[COLDEST] < -ZERO_CURTAIN) & (year[WARMEST] > 0)
     row["zero_curtain_days"] = year[CURTAIN, seasonal].max(initial=0) / DAY
     if not np.isnan(summer).any():
-        row["ice_table"] = fronts.ice_table(ground, *summer)
+        row["ice_table"] = np.maximum(fronts.ice_table(ground, *summer), deepest[0, 1])
     if sum(each[SECONDS, 0] for each in pair) >= WHOLE_YEAR:
         both = np.maximum(summer, pair[-1][[WARMEST, WETTEST]])
-        row["permafrost_table"] = fronts.thaw_depth(ground, *both)
+        row["permafrost_table"] = np.max(
+            [fronts.thaw_depth(ground, *both), row["thaw_depth"], deepest[-1, 0]]
+        )
         if both[0, -1] > 0 and len(thawed := _thawed_spans(ground, both)) and thawed[-1, 0] > 0:
             row["permafrost_base"] = thawed[-1, 0]
     if seconds >= WHOLE_YEAR:

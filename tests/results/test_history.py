@@ -51,15 +51,23 @@ def test_on_triangles_it_is_within_a_third_of_a_cell(x):
         assert np.diff(found).min() > 0
 
 
-@pytest.mark.parametrize("preset", ["clay", "peat"])
-def test_curves_with_tails_follow_the_isotherm_of_a_fine_mesh(preset):
-    soil = {"materials.soil": {"preset": preset}}
+@pytest.mark.parametrize(
+    "material",
+    [
+        {"preset": "clay"},
+        {"preset": "peat"},
+        SOIL,
+        SHARP | {"freezing_curve": {"type": "linear", "width": 0.3}},
+    ],
+)
+def test_wider_curves_follow_the_isotherm_of_a_fine_mesh(material):
+    soil = {"materials.soil": material}
     fine = fault(THAW, soil | {"mesh.column": {"depth": 10, "top_cell": 0.002, "growth": 1.005}})
     profiles = fine.to_xarray("column")
     exact = [pf.diagnostics.thaw_depth(profiles.depth, row) for row in profiles.temperature]
     found = fault(THAW, soil).history["thaw_depth:column"]
-    np.testing.assert_allclose(found, exact, rtol=0, atol=0.035)
-    assert (np.diff(found) / np.diff(exact)).min() > 0.5
+    np.testing.assert_allclose(found, exact, rtol=0, atol=0.025)
+    assert (np.diff(found) / np.diff(fine.history["thaw_depth:column"])).min() > 0.5
 
 
 def test_under_dry_fill_the_ice_table_waits_for_the_thaw():
@@ -125,6 +133,7 @@ def test_a_year_from_july_holds_a_whole_southern_summer(tmp_path):
     thaw = result.history.set_index("date")["thaw_depth:column"]
     summers = [thaw[f"{year}-07-01" : f"{year + 1}-06-30"].max() for year in (2019, 2020)]
     np.testing.assert_allclose(result.annual["thaw_depth"][:2], summers, rtol=0.02)
+    assert (result.annual["thaw_depth"][:2] >= summers).all()
     with pytest.raises(pf.InputError, match="year_start was 7"):
         pf.run(southern(), tmp_path, resume=True)
     with pytest.raises(pf.InputError, match="is not a month"):
