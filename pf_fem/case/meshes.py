@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from pf_fem.support.errors import InputError
-from pf_fem.support.schema import Count, File, Positive, Table
+from pf_fem.support.schema import Count, File, Number, Positive, Table
 
 
 class _Layered(Table):
@@ -30,10 +30,31 @@ class Column(_Layered):
     """A 1D column under a surface at 0, with a cell face at each boundary between materials."""
 
 
+class Window(Table):
+    """The least and the greatest `x` and `y` of the points to use, in a file's own coordinates."""
+
+    x: tuple[Number, Number] | None = None
+    y: tuple[Number, Number] | None = None
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        for key, span in self:
+            if span and span[0] >= span[1]:
+                raise InputError("should be [least, greatest].", key=key)
+        return self
+
+
 class Terrain(_Layered):
-    """Layers that follow the surface in `file`: a profile (CSV) or an elevation grid."""
+    """Layers that follow the surface in `file`: a profile (CSV) or an elevation grid.
+
+    `window` picks a part of it, and `cell_size` (m) resamples it. `elevation_unit` is for a grid
+    that states no unit for its values, or a wrong one.
+    """
 
     file: File
+    window: Window | None = None
+    cell_size: Positive | None = None
+    elevation_unit: Literal["m", "dm", "cm", "mm", "ft", "us-ft"] | None = None
 
 
 class Box(Table):

@@ -69,11 +69,14 @@ def _arrays(table: Mesh, interfaces: Sequence[float], most: int) -> MeshArrays:
         heights = 0.0 - _faces(table.column, interfaces, most)
         first = np.arange(heights.size - 1)
         return MeshArrays(heights[:, None], np.column_stack((first, first + 1)), "interval")
-    if table.terrain:
+    if terrain := table.terrain:
         from pf_fem.mesh.terrain import terrain_mesh
 
-        faces = _faces(table.terrain, interfaces, most)
-        return terrain_mesh(table.terrain.file, faces, largest=most)
+        choices = dict(terrain.window or ())
+        choices |= {"cell_size": terrain.cell_size, "elevation_unit": terrain.elevation_unit}
+        return terrain_mesh(
+            terrain.file, _faces(terrain, interfaces, most), largest=most, **choices
+        )
     from pf_fem.readers.meshes import read_mesh
 
     assert table.file
@@ -99,6 +102,7 @@ def distribute(arrays: MeshArrays | None, axisymmetric: bool, comm: Comm) -> Dom
     partitioner = partition.by_columns(plan, lambda i: i // (count // math.prod(plan)), comm)
     mesh = meshing.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
     domain = Domain(mesh, axisymmetric, notes=comm.bcast(arrays and arrays.notes))
+    domain.doubts += [f"mesh: {doubt}" for doubt in comm.bcast(arrays and arrays.doubts)]
 
     wanted = comm.gather(np.asarray(mesh.topology.original_cell_index))
     for index, (name, number) in enumerate(comm.bcast(arrays and _labels(arrays.regions))):
@@ -151,7 +155,11 @@ def _adopt(table: TaggedMesh) -> Domain:
             key="mesh",
         )
     domain = Domain(mesh, table.axisymmetric)
-    if comm.allreduce(len(topology.original_cell_index) < index.size_local, MPI.LOR):
+    try:
+        unnumbered = len(topology.original_cell_index) < index.size_local
+    except RuntimeError:  # A submesh has no such numbers.
+        unnumbered = True
+    if comm.allreduce(unnumbered, MPI.LOR):
         domain.original_cells = np.arange(*index.local_range)
 
     for name, number, mask in _tagged(table.cell_tags, table.regions, index, comm):

@@ -1,32 +1,33 @@
 """Meshes whose layers follow a measured ground surface."""
 
-import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pf_fem.readers.meshes.arrays import Group, MeshArrays
-from pf_fem.readers.meshes.text import read_bytes
-from pf_fem.readers.terrain.elevation import Surface, read_esri, read_geotiff
-from pf_fem.readers.terrain.profile import read_profile
+from pf_fem.readers.terrain import read_surface
+from pf_fem.readers.terrain.surface import Request
 from pf_fem.support.errors import InputError
 
 
-def terrain_mesh(file: Path, faces: NDArray[np.float64], *, largest: int) -> MeshArrays:
+def terrain_mesh(
+    file: Path, faces: NDArray[np.float64], *, largest: int, **choices: Any
+) -> MeshArrays:
     """Quadrilaterals under a profile (CSV), or hexahedra under a grid (ESRI ASCII or GeoTIFF).
 
     The file's points are the surface's vertices, and the layers' faces lie at the depths `faces`
     (m) below them. Cells are numbered down each column, then along y, then along x. A mesh of more
-    than `largest` cells is refused.
+    than `largest` cells is refused. The `choices` are those of a `Request`.
     """
     try:
-        surface = _read_surface(file, len(faces) - 1, largest)
+        surface = read_surface(file, Request(len(faces) - 1, largest, **choices))
     except InputError as error:
         raise InputError(error.problem, error.file or file, error.key) from None
 
-    horizontal = [axis[..., None] for axis in np.meshgrid(*surface.axes, indexing="ij")]
-    points = np.stack(np.broadcast_arrays(*horizontal, surface.elevation[..., None] - faces), -1)
+    points = surface.points[..., None, :].repeat(len(faces), axis=-2)
+    points[..., -1] -= faces
     dimension = points.shape[-1]
     # Vertices go upwards within a cell, so that its Jacobian is positive.
     index = np.arange(points[..., 0].size).reshape(points.shape[:-1])[..., ::-1]
@@ -42,21 +43,8 @@ def terrain_mesh(file: Path, faces: NDArray[np.float64], *, largest: int) -> Mes
         for name, (axis, end) in sides.items()
     ]
     cell_type = "quadrilateral" if dimension == 2 else "hexahedron"
-    points, plan = points.reshape(-1, dimension), tuple(len(axis) - 1 for axis in surface.axes)
-    return MeshArrays(points, cells, cell_type, [], boundaries, surface.notes, plan)
-
-
-def _read_surface(file: Path, layers: int, largest: int) -> Surface:
-    head = read_bytes(file, 4096)
-    if not head.strip():
-        raise InputError("the file is empty")
-    if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        return read_geotiff(file, layers, largest)
-    if re.search(rb"(?i)\bn(cols|rows)\b", head):
-        return read_esri(file, layers, largest)
-    if file.suffix.lower() in (".tif", ".tiff"):
-        raise InputError("this is not a TIFF file, whatever its name says")
-    return read_profile(file, layers, largest)
+    points, plan = points.reshape(-1, dimension), tuple(count - 1 for count in index.shape[:-1])
+    return MeshArrays(points, cells, cell_type, [], boundaries, surface.notes, plan, surface.doubts)
 
 
 def _boxes(index: NDArray[np.int64]) -> NDArray[np.int64]:

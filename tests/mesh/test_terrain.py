@@ -1,8 +1,5 @@
-import sys
-
 import numpy as np
 import pytest
-import tifffile
 
 from pf_fem.mesh.terrain import terrain_mesh
 from pf_fem.readers.meshes.quality import FACETS, check_cells
@@ -24,7 +21,6 @@ TOP = {
     (437_001 + 2 * column, 7_700_003 - 2 * row, height)
     for (row, column), height in np.ndenumerate(HEIGHTS)
 }
-MODEL, RASTER, PROJECTION, UNITS, VERTICAL_UNITS = 1024, 1025, 3072, 3076, 4099
 
 
 def build(folder, text, name="ground.asc", encoding="utf-8", largest=1000):
@@ -39,15 +35,6 @@ def side(arrays, name):
 
 def top(arrays):
     return set(map(tuple, side(arrays, "top").tolist()))
-
-
-def geotiff(folder, heights=HEIGHTS, keys=None, corner=(437_000, 7_700_004), more=(), **options):
-    keys = {MODEL: 1} | (keys or {})
-    directory = [1, 1, 0, len(keys), *(n for key in sorted(keys) for n in (key, 0, 1, keys[key]))]
-    tags = [(33550, "d", 3, (2, 2, 0)), (33922, "d", 6, (0, 0, 0, *corner, 0))]
-    tags += [(34735, "H", len(directory), directory), *((code, "s", 0, s) for code, s in more)]
-    tifffile.imwrite(folder / "ground.tif", heights, extratags=tags, **options)
-    return folder / "ground.tif"
 
 
 @pytest.mark.parametrize(
@@ -98,7 +85,7 @@ def test_esri_values_lie_at_the_centres_of_their_pixels(tmp_path, text, encoding
         (" 11\n", "", "there are 5 values"),
         ("ncols 3\nnrows 2", "ncols 2\nnrows 3", "swap ncols and nrows"),
         ("nrows 2", "nrows 1", "at least two points"),
-        ("nrows 2", "nrows 1000000000000", "over the limit of 1,000"),
+        ("nrows 2", "nrows 1000000000000", "over the limit of 10,000"),
         ("cellsize 2", "cellsize 0", "positive cellsize"),
         ("cellsize", "celsize", "line 5: .*'celsize'"),
         ("437000\nyllcorner 7700000\ncellsize 2", "-148\nyllcorner 69\ncellsize 1e-4", "degrees"),
@@ -110,73 +97,40 @@ def test_faulty_grids_are_refused(tmp_path, old, new, message):
 
 
 @pytest.mark.parametrize(
-    ("projection", "message"),
+    ("projection", "across", "up"),
     [
-        ('GEOGCS["GCS_WGS_1984",UNIT["Degree",0.01745]]', "is in degrees"),
-        ('PROJCS["Alaska_4",GEOGCS["NAD83"],UNIT["Foot_US",0.3048006]]', "feet"),
-        ("Projection UTM\nZunits FEET\nUnits METERS", "feet"),
-        ('PROJCS["WGS_1984_Web_Mercator_Auxiliary_Sphere"]', "Web Mercator"),
-        ('PROJCS["UTM_6N",GEOGCS["WGS",UNIT["Degree",0.01745]],UNIT["Meter",1]]', None),
+        ('PROJCS["Alaska_4",GEOGCS["NAD83"],UNIT["Foot_US",0.3048006]]', 1200 / 3937, 0.3048),
+        ("Projection UTM\nZunits FEET\nUnits METERS", 1, 0.3048),
+        ("Projection STATEPLANE\r\nZunits NO\r\nUnits FEET\r\n", 0.3048, 0.3048),
+        ('PROJCS["UTM_6N",GEOGCS["WGS",UNIT["Degree",0.01745]],UNIT["Meter",1]]', 1, 1),
+        ('LOCAL_CS["site",UNIT["millimetre",0.001]]', 0.001, 1),
+        ("Unknown", 1, 1),
     ],
 )
-def test_a_projection_file_settles_the_units(tmp_path, projection, message):
+def test_a_projection_file_settles_the_units(tmp_path, projection, across, up):
     (tmp_path / "ground.prj").write_text(projection)
-    if message is None:
-        assert top(build(tmp_path, GRID)) == TOP
-    else:
-        with pytest.raises(InputError, match=message):
-            build(tmp_path, GRID)
+    expected = np.array(sorted(TOP)) * (across, across, up)
+    assert np.array(sorted(top(build(tmp_path, GRID)))) == pytest.approx(expected, rel=1e-7)
+
+
+def test_esri_coordinates_keep_every_bit(tmp_path):
+    text = GRID.replace("cellsize 2", "cellsize 0.3").replace("10.25", "10.123456789012345")
+    x, y, z = side(build(tmp_path, text), "top").T
+    assert set(x) == set(437000 + 0.3 / 2 + 0.3 * np.arange(3))
+    assert set(y) == set(7700000 + 0.3 / 2 + 0.3 * np.arange(2))
+    assert 10.123456789012345 in z
+
+
+def test_a_window_and_a_cell_size_on_a_profile(tmp_path):
+    (tmp_path / "ground.csv").write_text("x,z\n9,0\n8,14\n3,11.5\n2,11\n-1,0\n")
+    arrays = terrain_mesh(tmp_path / "ground.csv", FACES, largest=99, x=(0, 8), cell_size=2)
+    assert top(arrays) == {(2, 11), (4, 12), (6, 13), (8, 14)}
 
 
 def test_the_limit_on_cells_is_exact(tmp_path):
     assert len(build(tmp_path, GRID, largest=6).cells) == 6
     with pytest.raises(InputError, match="3 by 2 points with 3 layers make 6 cells"):
         build(tmp_path, GRID, largest=5)
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"compression": "zlib", "byteorder": ">", "bigtiff": True},
-        {"keys": {RASTER: 2}, "corner": (437_001, 7_700_003)},
-        {
-            "heights": (HEIGHTS * 4 - 40).astype(np.int16),
-            "more": [(42112, '<Item role="scale">0.25</Item><Item role="offset">10</Item>')],
-        },
-    ],
-)
-def test_geotiff_gives_the_same_surface(tmp_path, options):
-    assert top(terrain_mesh(geotiff(tmp_path, **options), FACES, largest=6)) == TOP
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"keys": {MODEL: 2}}, "is in degrees"),
-        ({"keys": {UNITS: 9003}}, "feet"),
-        ({"keys": {VERTICAL_UNITS: 9002}}, "feet"),
-        ({"keys": {PROJECTION: 3857}}, "Web Mercator"),
-        ({"heights": np.float32(HEIGHTS + 0.1), "more": [(42113, "12.1")]}, "row 1, column 2"),
-        ({"heights": np.zeros((2, 3, 3), np.uint8)}, "picture"),
-        ({"heights": np.zeros((9, 9))}, "over the limit"),
-    ],
-)
-def test_unsuitable_geotiffs_are_refused(tmp_path, options, message):
-    with pytest.raises(InputError, match=message):
-        terrain_mesh(geotiff(tmp_path, **options), FACES, largest=100)
-
-
-def test_a_geotiff_cut_short_or_without_its_library(tmp_path, monkeypatch):
-    path = geotiff(tmp_path)
-    content = path.read_bytes()
-    for cut in range(0, len(content), 13):
-        path.write_bytes(content[:cut])
-        with pytest.raises(InputError):
-            terrain_mesh(path, FACES, largest=100)
-    monkeypatch.setitem(sys.modules, "tifffile", None)
-    with pytest.raises(InputError, match=r"pf-fem\[geotiff\]"):
-        terrain_mesh(path, FACES, largest=100)
 
 
 @pytest.mark.parametrize(

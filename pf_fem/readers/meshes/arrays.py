@@ -32,3 +32,5 @@ class MeshArrays:
     """One sentence for each conversion that was made."""
     plan: tuple[int, ...] = ()
     """The shape of the grid of columns, if the cells are numbered down one column after another."""
+    doubts: list[str] = field(default_factory=list)
+    """What a run should warn of."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from pf_fem.readers.meshes.arrays import Group, MeshArrays
 from pf_fem.readers.meshes.elements import SHAPES, UNTAGGED, Block, Elements
-from pf_fem.readers.meshes.nodes import first_coincident, flatten
+from pf_fem.readers.meshes.nodes import coarse_rounding, first_coincident, flatten, length_error
 from pf_fem.readers.meshes.quality import FACETS, Floats, Indices, check_cells, place, set_keys
 from pf_fem.readers.meshes.split import split_cells, split_faces
 from pf_fem.support.errors import InputError
@@ -20,6 +20,24 @@ Names = dict[int, str]
 
 
 def convert(elements: Elements) -> MeshArrays:
+    rounding = coarse_rounding(elements.points)
+    cause = (
+        "the coordinates are stored in single precision, which this far from the origin rounds "
+        f"them to {rounding.max():.2g} m"
+    )
+    mend = "Save the mesh from its source in double precision, or with a local origin"
+    try:
+        arrays = _convert(replace(elements, points=elements.points.astype(np.float64, copy=False)))
+    except InputError as error:
+        if not rounding.any():
+            raise
+        raise InputError(f"{cause}. {mend}. As it is, {error}") from None
+    if rounding.any() and (share := length_error(elements, rounding)) > 0.02:
+        arrays.doubts.append(f"{cause}, so edges may be off by up to {share:.0%}. {mend}.")
+    return arrays
+
+
+def _convert(elements: Elements) -> MeshArrays:
     notes = list(elements.notes)
     blocks = [block for block in elements.blocks if len(block.nodes)]
     dimension = max((block.dimension for block in blocks), default=0)
@@ -56,7 +74,8 @@ def convert(elements: Elements) -> MeshArrays:
             remark += "; Gmsh can fold cells beside pyramids unless Mesh.OptimizePyramids = 1"
         raise InputError(f"{error} ({remark})") from None
     _note_pieces(arrays)
-    return replace(arrays, boundaries=_boundaries(facet_blocks, arrays, boundary_names))
+    boundaries = _boundaries(facet_blocks, arrays, boundary_names)
+    return replace(arrays, boundaries=boundaries, doubts=list(elements.doubts))
 
 
 def _check_nodes(points: Floats, blocks: list[Block]) -> None:

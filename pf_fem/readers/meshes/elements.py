@@ -1,6 +1,7 @@
 """What a mesh file holds, whatever its format, before anything is converted."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,9 +41,10 @@ class Block:
 class Elements:
     """Cells, facets and anything smaller, of any mixture of shapes and orders."""
 
-    points: NDArray[np.float64]
-    """(points, 3)"""
+    points: NDArray[Any]
+    """(points, 3), in the precision of the file."""
     blocks: list[Block]
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     """The names of groups, by dimension and number."""
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)

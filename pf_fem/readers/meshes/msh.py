@@ -85,6 +85,8 @@ class Cursor:
 
 def read_msh(path: Path) -> Elements:
     sections = _sections(read_bytes(path))
+    if "ParametricNodes" in sections:
+        sections["Nodes"] = sections["ParametricNodes"]
     for name in ("MeshFormat", "Nodes", "Elements"):
         if name not in sections:
             raise InputError(f"there is no ${name} section; mesh the model before saving it")
@@ -102,7 +104,14 @@ def read_msh(path: Path) -> Elements:
         node_numbers, points = _nodes_4(sections["Nodes"])
         blocks = _elements_4(sections["Elements"], groups)
     names = _names(sections["PhysicalNames"]) if "PhysicalNames" in sections else {}
-    return Elements(points, _index_nodes(blocks, node_numbers), names)
+    elements = Elements(points, _index_nodes(blocks, node_numbers), names)
+    if "Periodic" in sections:
+        elements.notes.append("Ignored the $Periodic section.")
+        elements.doubts.append(
+            "the file links periodic sides ($Periodic), but no heat passes between them: each is "
+            "insulated unless it has a condition. Cut the ground along planes of symmetry instead."
+        )
+    return elements
 
 
 def _sections(content: bytes) -> dict[str, Section]:
@@ -183,6 +192,8 @@ def _counted(section: Section) -> tuple[int, Section]:
 
 def _nodes_2(section: Section) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     count, section = _counted(section)
+    if section.name == "ParametricNodes":
+        return _parametric_nodes(Cursor(section), count)
     if section.binary:
         order = section.binary[0]
         record = np.dtype([("number", order + "i4"), ("point", order + "f8", 3)])
@@ -194,6 +205,17 @@ def _nodes_2(section: Section) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     table = cursor.take(4 * count, "real").reshape(-1, 4)
     cursor.finish()
     return _whole(table[:, 0], section), table[:, 1:]
+
+
+def _parametric_nodes(cursor: Cursor, count: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Each node also has its entity's dimension and number, and its place on a curve or surface."""
+    numbers, points = [], []
+    for _ in range(count):
+        numbers.append(cursor.take(1, "int")[0])
+        points.append(cursor.take(3, "real"))
+        cursor.take(int(cursor.take(2, "int")[0]) % 3, "real")
+    cursor.finish()
+    return np.array(numbers, np.int64), np.reshape(points, (-1, 3))
 
 
 def _elements_2(section: Section) -> list[Block]:

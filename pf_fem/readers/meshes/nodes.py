@@ -2,11 +2,31 @@
 
 import numpy as np
 
+from pf_fem.readers.meshes.elements import SHAPES, Elements
 from pf_fem.readers.meshes.quality import Floats, Indices, place
 from pf_fem.support.errors import InputError
 
 FLAT = 1e-6
 """A mesh is flat in a direction in which it spans less than this share of its size."""
+
+
+def coarse_rounding(points: Floats) -> Floats:
+    """The step (m) of each coordinate, where single precision is wasted on a far origin; else 0."""
+    points = points[np.isfinite(points).all(axis=1)] if points.dtype == np.float32 else points[:0]
+    if not len(points):
+        return np.zeros(3)
+    step = np.spacing(np.abs(points).max(axis=0)).astype(np.float64)
+    return np.where(step > 1e-5 * np.ptp(points, axis=0).max(), step, 0.0)
+
+
+def length_error(elements: Elements, rounding: Floats) -> float:
+    """The greatest share of the distance between a cell's corners that `rounding` may explain."""
+    worst = 0.0
+    for block in elements.blocks:
+        edges = np.diff(elements.points[block.nodes[:, : SHAPES[block.shape][1]]], axis=1)
+        squares = np.maximum((edges**2).sum(axis=-1), 1e-30)
+        worst = (np.abs(edges) @ rounding / squares).max(initial=worst)
+    return worst
 
 
 def first_coincident(points: Floats, tolerance: float) -> Indices:

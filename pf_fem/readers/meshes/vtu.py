@@ -56,7 +56,7 @@ def read_vtu(path: Path) -> Elements:
             )
         order = np.array([0, 1, 3, 2, 4, 5, 7, 6])[:size] if code in (PIXEL, VOXEL) else range(size)
         blocks.append(Block(shape, connectivity[offsets[rows, None] + order], tags[rows], rows))
-    points = vtk_to_numpy(grid.GetPoints().GetData()).astype(np.float64)
+    points = vtk_to_numpy(grid.GetPoints().GetData())
     return Elements(points, blocks, notes=notes)
 
 

@@ -33,7 +33,7 @@ FACET_FILES = ["{}_facets", "{}_facet", "{}_boundaries", "{}_facet_region", "fac
 
 
 def read_xdmf(path: Path) -> Elements:
-    elements = Elements(np.empty((0, 3)), [])
+    elements = Elements(np.empty((0, 3), np.float32), [])
     elements.blocks = _read_grids(path, elements)
     dimension = max((block.dimension for block in elements.blocks), default=0)
     if any(block.dimension == dimension - 1 for block in elements.blocks):
@@ -70,6 +70,7 @@ def _read_grids(path: Path, elements: Elements) -> list[Block]:
         raise InputError("there is no grid with a Topology and a Geometry")
 
     blocks: list[Block] = []
+    sets: list[tuple[Element, list[Block]]] = []
     marked_by: dict[tuple[int, int], str] = {}
     for grid in grids:
         geometry = grid.find("Geometry")
@@ -93,7 +94,32 @@ def _read_grids(path: Path, elements: Elements) -> list[Block]:
             for tag in set(np.unique(blocks[-1].tags).tolist()) - {UNTAGGED}:
                 if (other := marked_by.setdefault((part.dimension, tag), name)) != name:
                     elements.notes.append(f"Group {tag} joins those of {other!r} and {name!r}.")
+        sets += [(group, blocks[len(blocks) - len(parts) :]) for group in grid.findall("Set")]
+    for group, own in sets:
+        blocks += _set(group, own, blocks, elements, path)
     return blocks
+
+
+def _set(
+    group: Element, own: list[Block], blocks: list[Block], elements: Elements, path: Path
+) -> list[Block]:
+    """A named set of a grid's `own` cells, as a group whose number no other block has."""
+    name, kind = group.get("Name", ""), group.get("SetType", group.get("Type", "Node"))
+    if kind.lower() != "cell":
+        elements.notes.append(f"Ignored the {kind} set {name!r}: only sets of cells are groups.")
+        return []
+    members = _array(group, path).ravel()
+    if not np.isin(members, np.arange(sum(len(block.nodes) for block in own))).all():
+        raise InputError(f"the set {name!r} names a cell that is not in its grid")
+    number = 1 + max(int(block.tags.max(initial=0)) for block in blocks)
+    number = next((tag for (_, tag), other in elements.names.items() if other == name), number)
+    parts = []
+    for block in own:
+        if (inside := np.isin(block.numbers, members)).any():
+            tags = np.full(inside.sum(), number)
+            parts.append(Block(block.shape, block.nodes[inside], tags, block.numbers[inside]))
+            elements.names |= {(block.dimension, number): name} if name else {}
+    return parts
 
 
 def _grids(parent: Element) -> list[Element]:
@@ -121,7 +147,7 @@ def _points(geometry: Any, path: Path) -> NDArray[np.float64]:
     kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
     if kind not in ("X", "XY", "XYZ"):
         raise InputError(f"the geometry type {kind!r} is not supported; use XY or XYZ")
-    points = _rows(_array(geometry, path), len(kind), "Geometry").astype(np.float64)
+    points = _rows(_array(geometry, path), len(kind), "Geometry")
     return np.pad(points, [(0, 0), (0, 3 - len(kind))])
 
 
@@ -141,6 +167,11 @@ def _topology(topology: Element, path: Path) -> list[Block]:
     nodes = _rows(data, max(int(size[0]) if size else 0, SHAPES[shape][1]), "Topology")
     if kind == "polyline" and nodes.shape[1] > 2:
         raise InputError("polylines of more than two nodes are not supported")
+    if order := topology.get("Order"):
+        corners = parse_numbers(order.encode(), np.int64)
+        if sorted(corners) != list(range(nodes.shape[1])):
+            raise InputError(f"the Order {order!r} must name each node of a cell once, from 0")
+        nodes = nodes[:, corners]
     nodes -= int(topology.get("BaseOffset", 0))
     return [Block(shape, nodes, np.full(len(nodes), UNTAGGED), np.arange(len(nodes)))]
 

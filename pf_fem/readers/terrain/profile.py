@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_fem.readers.meshes.quality import Floats
 from pf_fem.readers.meshes.text import read_bytes
-from pf_fem.readers.terrain.elevation import HIGHEST, LOWEST, Surface, check_size
+from pf_fem.readers.terrain.surface import HIGHEST, LOWEST, Request, Surface, resample
 from pf_fem.support.errors import InputError
 
 DISTANCE = re.compile(r"dist|chainage|station|offset")
@@ -16,13 +16,26 @@ STEEPEST = 20
 """If half of a profile is steeper than this (87°), its two columns are in different units."""
 
 
-def read_profile(path: Path, layers: int, largest: int) -> Surface:
+def read_profile(path: Path, request: Request) -> Surface:
+    if request.y or request.elevation_unit:
+        raise InputError("a profile takes no `window.y` and no `elevation_unit`; it is in metres")
     names, table = _read_table(path)
     words = [name.lower().replace("_", " ") for name in names]
     columns = _columns(names, words)
     _check_units(" ".join(words[column] for column in columns), path)
     distance, elevation = table[:, columns].T
-    check_size(distance.shape, layers, largest)
+    if request.x:
+        inside = (distance >= request.x[0]) & (distance <= request.x[1])
+        if inside.sum() < 2 <= inside.size:
+            raise InputError(
+                "the window holds fewer than two of the profile's points, which run from "
+                f"{distance.min():.10g} to {distance.max():.10g}"
+            )
+        distance, elevation = distance[inside], elevation[inside]
+    count = distance.size
+    if request.cell_size and count > 1:
+        count = request.count_across(np.ptp(distance))
+    request.check_mesh((count,))
 
     for point in np.flatnonzero((elevation <= LOWEST) | (elevation >= HIGHEST))[:1]:
         raise InputError(
@@ -45,9 +58,16 @@ def read_profile(path: Path, layers: int, largest: int) -> Surface:
             f"the ground rises and falls by {np.ptp(elevation):g} over a distance of only "
             f"{np.ptp(distance):g}; give distances in metres, not degrees or kilometres"
         )
+    points, notes = np.column_stack((distance, elevation)), []
     if backwards:
-        return Surface((distance[::-1],), elevation[::-1], ["The profile was read from its end."])
-    return Surface((distance,), elevation)
+        points = points[::-1]
+        notes.append("The profile was read from its end.")
+    if request.cell_size:
+        points = resample(points, points[:, 0], count)
+        notes.append(
+            f"The ground was resampled to cells of {np.ptp(distance) / (count - 1):.4g} m."
+        )
+    return Surface(points, notes)
 
 
 def _read_table(path: Path) -> tuple[list[str], Floats]:
