@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from pf_fem.case.values import Places
 from pf_fem.mesh.geometry import measure
+from pf_fem.mesh.ranks import about_ranks
 from pf_fem.mesh.surface import Surface
 from pf_fem.support.errors import InputError, suggest
 from pf_fem.support.parallel import Comm, Ordering, reduce
@@ -61,6 +62,7 @@ class Domain:
             raise InputError(problem, key="mesh.axisymmetric")
         self.geometry = measure(self.mesh, self.axisymmetric)
         self.surface = Surface(self.comm, self.geometry)
+        self.doubts += about_ranks(self.comm, self.cell_count)
 
     @cached_property
     def original_cells(self) -> Indices:
@@ -128,8 +130,12 @@ class Domain:
         if name in _SIDES:
             axis, end = _SIDES[name]
             return np.abs(centre[:, axis] - self.extent[axis, end]) <= self.precision
-        surface = self.surface if name == "top" else Surface(self.comm, self.geometry, sign=-1)
-        return surface.facing & ~(surface.depth(centre) > 100 * self.precision)
+        if name == "bottom":
+            return Surface(self.comm, self.geometry, sign=-1).outermost(100 * self.precision)
+        cliffs = self.surface.cliffs
+        for part in self.boundaries:  # A face with a name of its own keeps its own condition.
+            cliffs = cliffs & ~part.mask
+        return self.surface.outermost(100 * self.precision) | cliffs
 
 
 def _find(parts: list[Part], name: str | int) -> Part | None:

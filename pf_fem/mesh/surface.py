@@ -1,28 +1,35 @@
 """The height of the ground surface, or of the base, above any place."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pf_fem.mesh.geometry import Geometry
 from pf_fem.mesh.vectors import add, row
+from pf_fem.mesh.walls import VERTICAL, find_walls
 from pf_fem.support.compiled import compiled
 from pf_fem.support.parallel import Comm
-from pf_fem.support.typing import Floats, Indices
+from pf_fem.support.typing import Floats, Indices, Mask
 
 
 class Surface:
     """The highest boundary that faces up; with `sign` = −1, the lowest that faces down.
 
+    A wall faces neither way, even where its facets lean.
     Every rank holds all of it, since the surface above a cell may belong to any rank.
     """
 
     def __init__(self, comm: Comm, geometry: Geometry, sign: int = 1) -> None:
-        shapes, exterior = geometry.shapes, geometry.exterior
+        shapes, self._geometry = geometry.shapes, geometry
         self._dimension, self._sign = shapes.dimension, sign
-        normal = geometry.exterior_directions.normal
-        self.facing = sign * normal[:, shapes.dimension - 1] > 1e-6 * np.linalg.norm(normal, axis=1)
-        cell, side = exterior.cell[self.facing], exterior.side[self.facing]
-        corners = shapes.points[shapes.vertices[cell[:, None], shapes.sides[side]]]
-        corners = np.concatenate(comm.allgather(corners))
+        corners, normal = corners_of(geometry), geometry.exterior_directions.normal
+        self._walls = find_walls(comm, corners, normal, shapes.dimension - 1)
+        self.facing = (sign * normal[:, shapes.dimension - 1] > 0) & ~self._walls
+        # A wall that leans can stand out beyond the surface, by a part of its facets' size.
+        rise = np.abs(normal[:, shapes.dimension - 1])
+        leaning = self._walls & (rise > VERTICAL * np.linalg.norm(normal, axis=1))
+        self._margin = max(comm.allgather(_widths(corners[leaning]).max(initial=0) / 2))
+        corners = np.concatenate(comm.allgather(corners[self.facing]))
         self._triangles = _as_triangles(corners, shapes.dimension) * (1, 1, sign)
         self._patches = (corners if corners.shape[1] == 4 else np.zeros((0, 4, 3))) * (1, 1, sign)
         heights = self._triangles[:, :, 2]
@@ -34,12 +41,52 @@ class Surface:
         """The last coordinate of the surface at each of `points` (n, 3); NaN beside the mesh."""
         if self._level is not None:
             return np.full(len(points), self._sign * self._level)
-        plan = points[:, :2] * (1, self._dimension == 3)
-        return self._sign * _heights(self._triangles, self._patches, *self._bins, plan)
+        heights = self._straight_above(points)
+        if self._margin and (beside := np.isnan(heights) & np.isfinite(points).all(axis=1)).any():
+            from scipy.spatial import KDTree
+
+            vertices = self._triangles.reshape(-1, 3)
+            distance, nearest = KDTree(vertices[:, :2]).query(self._plan(points[beside]))
+            heights[beside] = np.where(distance <= 2 * self._margin, vertices[nearest, 2], np.nan)
+        return self._sign * heights
 
     def depth(self, points: Floats) -> Floats:
         """How far each point lies straight below the surface (m)."""
         return self._sign * (self.height(points) - points[:, self._dimension - 1])
+
+    def outermost(self, tolerance: float) -> Mask:
+        """The exterior facets that make up the surface, to within `tolerance` (m)."""
+        return self.facing & ~(self.depth(self._geometry.exterior_centre) > tolerance)
+
+    @cached_property
+    def cliffs(self) -> Mask:
+        """The exterior facets of walls that step from one part of the surface to another."""
+        cliffs, geometry = np.zeros_like(self._walls), self._geometry
+        if self._level is None:
+            normal = geometry.exterior_directions.normal[self._walls]
+            normal = normal / np.linalg.norm(normal, axis=1, keepdims=True)
+            centre, up = geometry.exterior_centre[self._walls], self._dimension - 1
+            ahead = _widths(corners_of(geometry)[self._walls])[:, None] * normal
+            # Look just in front of the facet, and clear of the brow of a wall that is uneven.
+            ground = np.fmin(*(self._straight_above(centre + far * ahead) for far in (0.01, 0.2)))
+            cliffs[self._walls] = ground < self._sign * centre[:, up]
+        return cliffs
+
+    def _plan(self, points: Floats) -> Floats:
+        return points[:, :2] * (1, self._dimension == 3)
+
+    def _straight_above(self, points: Floats) -> Floats:
+        return _heights(self._triangles, self._patches, *self._bins, self._plan(points))
+
+
+def corners_of(geometry: Geometry) -> Floats:
+    """(exterior facets, corners, 3)."""
+    shapes, exterior = geometry.shapes, geometry.exterior
+    return shapes.points[shapes.vertices[exterior.cell[:, None], shapes.sides[exterior.side]]]
+
+
+def _widths(corners: Floats) -> Floats:
+    return np.linalg.norm(np.ptp(corners, axis=1), axis=1)
 
 
 def _as_triangles(corners: Floats, dimension: int) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from pf_fem.case import doubts
 from pf_fem.case.case import Case, blame, file_of
 from pf_fem.equations.model import Model
+from pf_fem.mesh.exposure import about_surface
 from pf_fem.runs import extent, soundness
 from pf_fem.runs.handover import Handover
 from pf_fem.solver.control import SAME_TIME, next_multiple
@@ -36,7 +37,7 @@ class Course:
                 *soundness.about_snow(model),
             ):
                 self.warn(doubt)
-            for doubt in model.domain.doubts:
+            for doubt in (*model.domain.doubts, *about_surface(model.domain, case.boundaries)):
                 self.warn(doubt)
             self.stepper = Stepper(model)
         self.spinup = SpinningUp(self.stepper, case.spinup) if case.spinup else None
