@@ -12,7 +12,7 @@ import click
 
 import pf_fem as pf
 from pf_fem.support import environment
-from pf_fem.support.errors import InputError, InputWarning, RunError
+from pf_fem.support.errors import InputError, InputWarning, RunError, name_flags
 
 FILE = click.Path(path_type=Path)
 settings_option = click.option(
@@ -125,6 +125,7 @@ def _read(case: Path, settings: list[str]) -> Any:
 def main() -> None:
     """Run a command. Our errors are raised on all ranks together, and rank 0 tells of them."""
     environment.use_one_thread()
+    name_flags()
     # The imports make a million objects and no garbage; collecting them, here and at exit, is slow.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
@@ -138,7 +139,7 @@ def main() -> None:
         commands(prog_name="pf-fem")
     except (InputError, RunError) as error:
         message = "\n".join((f"Error: {error}", *getattr(error, "__notes__", ())))
-        if first := environment.launched_rank() == 0:
+        if first := environment.speaks_for_all():
             click.echo(message, err=True)
         if not environment.all_ranks_arrive():
             if not first:

@@ -17,7 +17,7 @@ from pf_fem.case.observations import Observations
 from pf_fem.case.values import Quantity, Value
 from pf_fem.support import limits
 from pf_fem.support.errors import InputError
-from pf_fem.support.schema import Table, either, explain
+from pf_fem.support.schema import Table, changed_keys, either, explain
 from pf_fem.support.units import format_duration
 
 
@@ -55,9 +55,14 @@ class Case(Table):
         case._file = path
         return case
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some tables changed, checked anew."""
-        case = super().replace(**changes)
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **tables: Any) -> Self:
+        """A copy with some `tables` changed, checked anew.
+
+        `changes` sets dotted keys, as in {"solver.method": "double"}, and keeps the keys around.
+        """
+        given = {**tables, **(changes or {})}
+        paths = [(toml.split_key(key), value) for key, value in given.items()]
+        case = super().replace(**changed_keys(self, paths))
         case._file = self._file
         return case
 

@@ -3,6 +3,7 @@
 import codecs
 import os
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,20 +46,28 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key.strip(), text.strip()
 
 
+def split_key(key: str) -> list[str]:
+    """The names in a dotted `key`. One that holds a dot goes in quotes, as in TOML."""
+    nest: Any = None
+    with suppress(ValueError, RecursionError):
+        nest = tomllib.loads(f"{key} = 0")
+    names = []
+    while isinstance(nest, dict) and nest:
+        name, nest = nest.popitem()
+        names.append(name)
+    if not names:
+        raise InputError("is not a dotted key such as solver.method.", key=key)
+    return names
+
+
 def override(data: dict[str, Any], key: str, value: Any) -> None:
     """Set the dotted `key` in `data`, making tables on the way."""
-    try:
-        nest: Any = tomllib.loads(f"{key} = 0")
-    except (ValueError, RecursionError):
-        raise InputError("is not a dotted key such as solver.method.", key=key) from None
-    while True:
-        name, nest = nest.popitem()
-        if not isinstance(nest, dict):
-            data[name] = value
-            return
+    *tables, last = split_key(key)
+    for name in tables:
         data = data.setdefault(name, {})
         if not isinstance(data, dict):
             raise InputError(f"{name} is not a table. Set it as a whole.", key=key)
+    data[last] = value
 
 
 def plain(value: Any, folder: Path | None = None) -> Any:

@@ -3,11 +3,13 @@
 import json
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pf_fem.results.moments import Moment, seconds_at
 from pf_fem.results.stored import Stored
 from pf_fem.results.tables import read_csv
 from pf_fem.support.environment import import_with_own_hdf5
@@ -61,13 +63,17 @@ class Result:
         )
         return [float(time) for time in re.findall(r'<Time Value="([^"]*)"/>', index)]
 
-    def fields(self, time: float | None = None) -> "pv.UnstructuredGrid":
-        """The snapshot nearest to `time` (s), by default the last, as a pyvista grid."""
+    def fields(self, time: Moment | None = None) -> "pv.UnstructuredGrid":
+        """The snapshot nearest to `time`, by default the last, as a pyvista grid.
+
+        `time` is a number of seconds, a duration such as "100 d", or a date.
+        """
         h5py = import_with_own_hdf5("h5py")
         import pyvista as pv
 
         times = np.array(self.times)
-        number = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
+        seconds = times[-1] if time is None else seconds_at(time, self._stored.layout["start"])
+        number = int(np.abs(times - seconds).argmin())
         arrays: dict[str, Any] = {}
         for name in ("mesh", f"{number:06d}"):
             with h5py.File(self._stored.file(f"fields/{name}.h5"), "r", locking=False) as file:
@@ -85,4 +91,6 @@ class Result:
         """Probes, history and yearly diagnostics, with units; or the profiles along a `line`."""
         from pf_fem.results import datasets
 
+        with suppress(ImportError):  # xarray would import it plainly, to write the dataset.
+            import_with_own_hdf5("netCDF4")
         return datasets.whole(self._stored) if line is None else datasets.along(self._stored, line)

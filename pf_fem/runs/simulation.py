@@ -8,6 +8,7 @@ import numpy as np
 
 from pf_fem.case.case import Case
 from pf_fem.runs.course import Course
+from pf_fem.support.errors import RunError
 from pf_fem.support.parallel import Comm
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Simulation:
 
     def __init__(self, case: Case, comm: Comm | None = None) -> None:
         self.case, self._course = case, Course(case, comm)
+        self._exhausted = False
 
     @property
     def mesh(self) -> Any:
@@ -61,10 +63,16 @@ class Simulation:
         return self._course.stepper.effort.cut_steps
 
     def __iter__(self) -> Iterator[State]:
+        if self._exhausted:
+            raise RunError(
+                "this Simulation has finished, and keeps only its last state. To go through the "
+                "steps again, make a new one: Simulation(case)."
+            )
         self._course.prepare()
         while not self._course.finished:
             self._course.advance()
             yield self.state
+        self._exhausted = True
 
     def to_frame(self) -> "pd.DataFrame":
         """The present state of every cell, in the mesh's original order, on every rank."""

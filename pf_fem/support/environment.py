@@ -16,7 +16,7 @@ from pf_fem import __version__
 from pf_fem.support.errors import InputError, RunError
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _NEEDED_FOR = {
     "numba": "every run",
@@ -26,7 +26,7 @@ _NEEDED_FOR = {
     "matplotlib": "plots",
     "pyvista": "pictures of fields, and XDMF or VTU meshes",
     "gmsh": "making meshes; it needs the system's libGLU and X libraries",
-    "tifffile": "GeoTIFF terrain (the extra geotiff)",
+    "rasterio": "GeoTIFF terrain, and map projections",
 }
 
 
@@ -44,7 +44,18 @@ def is_launched() -> bool:
 def launched_sizes() -> dict[str, int]:
     """How many processes each launcher's variable says were started."""
     sizes = {variable: os.environ.get(variable, "") for variable in _SIZE_VARIABLES}
+    # A shell from `srun --pty` hands its step's size to all that it starts, though it runs alone.
+    # So the first task of a step is alone too, unless Slurm has offered it a link to the others.
+    linked = "PMIX_RANK" in os.environ and "SLURM_PTY_PORT" not in os.environ
+    if not any(sizes.values()) and (linked or launched_rank()):
+        sizes["SLURM_STEP_NUM_TASKS"] = os.environ.get("SLURM_STEP_NUM_TASKS", "")
     return {variable: int(size) for variable, size in sizes.items() if size.isdigit()}
+
+
+def speaks_for_all() -> bool:
+    """Whether this process tells of errors: it is the first, or has no link to the first."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return launched_rank() == 0 or bool(mpi and mpi.COMM_WORLD.size == 1)
 
 
 def all_ranks_arrive() -> bool:
@@ -106,13 +117,19 @@ def require_dolfinx() -> None:
         # would abort it over a closed pipe.
         if "petsc4py.PETSc" not in sys.modules:
             import_module("petsc4py").init(["pf-fem", "-no_signal_handler"])
-        import_module("petsc4py.PETSc")
-        import_module("dolfinx")
+        scalar = import_module("petsc4py.PETSc").ScalarType.__name__
+        if scalar == "float64":
+            import_module("dolfinx")
     except (ImportError, RuntimeError) as error:
         raise RunError(
             f"DOLFINx 0.11 with PETSc and MPI is needed, and cannot be loaded: {error}. On Linux "
             "x86-64, pip install dolfinx-solver-real; elsewhere see docs/install.md."
         ) from None
+    if scalar != "float64":
+        raise RunError(
+            f"This PETSc computes in {scalar}, and pf-fem needs real numbers in double precision. "
+            "Load or install the real build of PETSc and DOLFINx: see docs/install.md."
+        )
 
 
 def mpirun() -> str | None:

@@ -1,8 +1,32 @@
 """The two ways in which pf-fem fails, and the one in which it warns."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
+
+_ARGUMENT_FOR_FLAG = {
+    "--resume": "resume=True",
+    "--overwrite": "overwrite=True",
+    "-o": "output=...",
+    "--picture": "picture=...",
+    "--no-picture": "picture=None",
+    "--water-content": "water_content=...",
+}
+_FLAG = re.compile(rf"(?:(?<=with )|(?<=of )|(?<=and ))({'|'.join(_ARGUMENT_FOR_FLAG)})(?![\w-])")
+_on_command_line = False
+
+
+def name_flags() -> None:
+    """Leave the flags in messages, as in "continue with --resume". Else they become arguments."""
+    global _on_command_line
+    _on_command_line = True
+
+
+def _for_reader(message: str) -> str:
+    if _on_command_line:
+        return message
+    return _FLAG.sub(lambda flag: _ARGUMENT_FOR_FLAG[flag[1]], message)
 
 
 class InputError(ValueError):
@@ -15,7 +39,8 @@ class InputError(ValueError):
         self.problem, self.file, self.key = problem, file, key
 
     def __str__(self) -> str:
-        return ": ".join(str(part) for part in (self.file, self.key, self.problem) if part)
+        parts = self.file, self.key, _for_reader(self.problem)
+        return ": ".join(str(part) for part in parts if part)
 
     def within(
         self, file: str | PathLike[str] | None = None, key: str | None = None
@@ -28,6 +53,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was accepted but the run could not finish; exit status 1."""
+
+    def __str__(self) -> str:
+        return _for_reader(super().__str__())
 
 
 class Interrupted(RunError):

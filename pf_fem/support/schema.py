@@ -91,6 +91,34 @@ class Table(BaseModel, metaclass=_Checked):  # type: ignore[metaclass]
             raise InputError(f"give exactly one of {', '.join(keys)}; found {found}.")
 
 
+def changed_keys(table: Any, changes: list[tuple[list[str], Any]]) -> dict[str, Any]:
+    """New values for the keys of a `table` or dict, after `changes` at paths of names below it.
+
+    The changes within one table are made together, since they may be valid only together.
+    """
+    changed = {path[0]: value for path, value in changes if len(path) == 1}
+    for name in dict.fromkeys(path[0] for path, _ in changes if len(path) > 1):
+        inner = (dict(table) | changed).get(name)
+        below = [(path[1:], value) for path, value in changes if path[0] == name and path[1:]]
+        try:
+            if isinstance(inner, Table):
+                changed[name] = _replaced(inner, changed_keys(inner, below))
+            elif isinstance(inner, dict | None):
+                changed[name] = (inner or {}) | changed_keys(inner or {}, below)
+            else:
+                raise InputError("is not a table. Set it as a whole.")
+        except InputError as error:
+            raise error.within(key=name) from None
+    return changed
+
+
+def _replaced(table: Table, changes: dict[str, Any]) -> Table:
+    try:
+        return table.replace(**changes)
+    except InputError as error:  # Its key starts with the class's name, not with the path to it.
+        raise InputError(error.problem, error.file, (error.key or "").partition(".")[2]) from None
+
+
 def explain(error: ValidationError, data: Any) -> InputError:
     """The first of pydantic's complaints about `data`, as a dotted key and a mend."""
     detail = error.errors(include_url=False)[0]

@@ -19,7 +19,7 @@ def test_a_result_is_replaced_only_when_asked_and_then_only_our_files(tmp_path):
     mine = [tmp_path / name for name in ("notes.txt", "fields/mine.h5", "checkpoints/keep.ckpt")]
     for path in mine:
         path.write_text("mine")
-    with pytest.raises(pf.InputError, match=r"--resume.*--overwrite"):
+    with pytest.raises(pf.InputError, match=r"resume=True.*overwrite=True"):
         pf.run(make_case(), tmp_path)
     with pytest.raises(pf.InputError, match="outside the mesh"):
         pf.run(make_case(output={"probes": {"p": {"depth": 9}}}), tmp_path, overwrite=True)

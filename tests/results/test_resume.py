@@ -149,7 +149,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch, writes):
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "pwrite", filling_up)
-        with pytest.raises(pf.RunError, match=r"No space left on device.*--resume"):
+        with pytest.raises(pf.RunError, match=r"No space left on device.*resume=True"):
             pf.run(case, tmp_path)
     assert_identical(pf.run(case, tmp_path, resume=True), pf.run(case))
 
