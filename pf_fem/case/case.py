@@ -103,7 +103,7 @@ def values_in(case: Case) -> Iterator[tuple[str, str, Value, Quantity]]:
             yield f"boundaries.{name}", key, value, quantity
     for name, material in case.materials.items():
         if material.heat_source is not None:
-            yield f"materials.{name}", "heat_source", material.heat_source, values.ANY
+            yield f"materials.{name}", "heat_source", material.heat_source, values.HEAT_SOURCE
     start = case.initial
     if not isinstance(start.temperature, Profile | None) and start.temperature != "steady":
         yield "initial", "temperature", start.temperature, values.TEMPERATURE

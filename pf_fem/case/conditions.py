@@ -37,15 +37,15 @@ class Thermosyphon(Table):
 
 BOUNDARY_QUANTITIES = {
     "temperature": values.TEMPERATURE,
-    "heat_flux": values.ANY,
-    "air_temperature": values.TEMPERATURE,
-    "n_factors.freezing": values.NOT_NEGATIVE,
-    "n_factors.thawing": values.NOT_NEGATIVE,
+    "heat_flux": values.HEAT_FLUX,
+    "air_temperature": values.AIR_TEMPERATURE,
+    "n_factors.freezing": values.N_FACTOR,
+    "n_factors.thawing": values.N_FACTOR,
     "snow.depth": values.THICKNESS,
-    "snow.conductivity": values.POSITIVE,
-    "transfer_coefficient": values.NOT_NEGATIVE,
-    "thermosyphon.air_temperature": values.TEMPERATURE,
-    "thermosyphon.conductance": values.NOT_NEGATIVE,
+    "snow.conductivity": values.SNOW_CONDUCTIVITY,
+    "transfer_coefficient": values.TRANSFER_COEFFICIENT,
+    "thermosyphon.air_temperature": values.AIR_TEMPERATURE,
+    "thermosyphon.conductance": values.TRANSFER_COEFFICIENT,
 }
 
 
@@ -97,7 +97,8 @@ class Profile(Table):
 
 
 def _initial_form(given: object) -> int:
-    if isinstance(given, Profile) or (isinstance(given, dict) and "file" not in given):
+    is_table = isinstance(given, dict) and not given.keys() & {"file", "times"}
+    if isinstance(given, Profile) or is_table:
         return len(FORMS)
     return len(FORMS) + 1 if isinstance(given, str) and given == "steady" else form_of(given)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from pf_fem.case.series import COINCIDENT, GAP_IN_SPACINGS
+from pf_fem.case.values import TEMPERATURE
 from pf_fem.readers.records import BoreholeFile
 from pf_fem.readers.records.boreholes import read_borehole
 from pf_fem.readers.records.record import format_time
@@ -43,17 +44,16 @@ class Observations(BoreholeFile):
 
     def load(self, start: datetime | None) -> "Borehole":
         """Read the file, in °C and m, against seconds since `start`."""
-        record, depths = read_borehole(self, start)
         since = -np.inf if self.since is None else _seconds(self.since, start, "since")
         until = np.inf if self.until is None else _seconds(self.until, start, "until")
-        keep = (record.times >= since) & (record.times <= until)
-        if np.isnan(record.values[keep]).all():
-            first, last = (format_time(time, record.start) for time in record.times[[0, -1]])
-            problem = f"no temperature to compare with. The rows run from {first} to {last}."
-            key = "since" if since > record.times[-1] else "until" if not keep.all() else None
-            raise InputError(problem, self.file, key)
-        times, temperature = record.times[keep], record.values[keep]
-        return Borehole(times, depths, temperature, self.file, record.start, record.notes)
+        record, depths = read_borehole(self, start, (since, until))
+        if np.isnan(record.values).all():
+            raise InputError("no temperature to compare with lies in the ground.", self.file)
+        found = (*record.doubts, TEMPERATURE.doubt(record.values, record.has_units))
+        doubts = tuple(f"observations: {self.file.name}: {doubt}" for doubt in found if doubt)
+        return Borehole(
+            record.times, depths, record.values, self.file, record.start, record.notes, doubts
+        )
 
 
 def _seconds(moment: float | datetime, start: datetime | None, key: str) -> float:
@@ -77,6 +77,7 @@ class Borehole:
     file: Path | None = None
     start: datetime | None = None
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def describe(self) -> str:
         """What was read and what was decided, one fact a line."""

@@ -1,22 +1,25 @@
-"""A value that follows a column of a file through time."""
+"""A value that follows a column of a file, or an array, through time."""
 
 import hashlib
 import math
+import tempfile
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field, model_validator
 
-from pf_fem.readers.records import Column, RecordFile, read_columns
+from pf_fem.case import arrays
+from pf_fem.readers.records import Column, Quantity, RecordFile, read_columns
+from pf_fem.readers.records.quantities import SYMBOLS
 from pf_fem.readers.records.record import format_time
 from pf_fem.support.errors import InputError
-from pf_fem.support.schema import Duration
+from pf_fem.support.schema import Duration, File
 from pf_fem.support.units import DAY, HOUR, YEAR, format_duration, parse_duration, parse_rate
 
 GAP_IN_SPACINGS = 6
@@ -34,18 +37,50 @@ def _period(value: object) -> bool | float:
 
 
 class Series(RecordFile):
-    """A column of a logger file, a workbook or a NetCDF grid; see docs/series.md."""
+    """A `column` of a logger file, a workbook or a NetCDF grid, or `values` at `times`.
 
-    column: Column
+    `times` are dates, durations, or numbers in `time_unit` (seconds by default). A pandas Series
+    as `values` brings its own. See docs/series.md.
+    """
+
+    file: File | None = None  # type: ignore[assignment]
+    column: Column | None = None
+    times: Annotated[Any, BeforeValidator(arrays.as_times), Field(repr=False)] = None
+    values: Annotated[Any, BeforeValidator(arrays.as_values), Field(repr=False)] = None
     max_gap: Duration | None = None
     repeat: Annotated[bool | float, BeforeValidator(_period)] | None = None
     trend: Annotated[float, BeforeValidator(parse_rate)] | None = None
 
-    def load(
-        self, quantity: Literal["temperature", "length", "other"], start: datetime | None
-    ) -> "Samples":
-        """Read the file, in °C or m, against seconds since `start`."""
-        record = read_columns(self, [(self.column, quantity)], start, needs_start=True)
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pandas(cls, data: Any) -> Any:
+        data = {"values": data} if arrays.is_pandas(data) else data
+        if isinstance(data, dict) and arrays.is_pandas(data.get("values")) and "times" not in data:
+            data = data | {"times": arrays.index_of(data["values"], data.get("time_unit"))}
+        return data
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = {key for key, value in self if value is not None}
+        in_memory = bool(given & {"times", "values"})
+        for key in ("times", "values") if in_memory else ("file", "column"):
+            if key not in given:
+                raise InputError("is missing. Add it.", key=key)
+        if in_memory:
+            for key in sorted(given - arrays.KEYS):
+                raise InputError("is for files, not for times and values. Remove it.", key=key)
+            if len(self.times) != len(self.values):
+                problem = f"has {len(self.values)} entries, but times has {len(self.times)}."
+                raise InputError(problem, key="values")
+        return self
+
+    def load(self, quantity: Quantity, start: datetime | None, end: float = math.inf) -> "Samples":
+        """Read the values, in °C or SI, against seconds since `start`, for a run up to `end`."""
+        if self.file is None or self.column is None:
+            return _load_arrays(self, quantity, start, end)
+        needed = None if self.repeat or end == math.inf else (0.0, end)
+        columns = [(self.column, quantity)]
+        record = read_columns(self, columns, start, needs_start=True, period=needed)
         known = ~np.isnan(record.values[:, 0])
         times, values, rows = record.times[known], record.values[known, 0], record.rows[known]
         if len(times) < 2:
@@ -74,9 +109,33 @@ class Series(RecordFile):
             file=self.file,
             rows=rows,
             start=record.start,
-            unit={"temperature": " °C", "length": " m"}.get(quantity, ""),
+            unit=f" {SYMBOLS.get(quantity, '')}".rstrip(" 1"),
             notes=tuple(notes),
+            doubts=record.doubts,
+            has_unit=record.has_units,
+            overhang=record.overhang,
         )
+
+
+def as_file(series: Series, file: Path) -> tuple[Series, str]:
+    """For a series of arrays: the same series read from `file`, and the text to put there."""
+    keys = {key: getattr(series, key) for key in arrays.KEYS - {"times", "values"}}
+    if isinstance(series.times[0], float):
+        keys["time_unit"] = series.time_unit or "s"
+    return Series(file=file, column="value", **keys), arrays.as_csv(series.times, series.values)
+
+
+def _load_arrays(
+    series: Series, quantity: Quantity, start: datetime | None, end: float
+) -> "Samples":
+    """Arrays are read as their saved copy will be, so that a run and its rerun cannot differ."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy, text = as_file(series, file := Path(folder) / "values.csv")
+        file.write_text(text)
+        try:
+            return replace(copy.load(quantity, start, end), file=None, rows=None)
+        except InputError as error:
+            raise InputError(error.problem, key=error.key) from None
 
 
 def _whole_period(times: NDArray, spacing: float) -> float:
@@ -115,6 +174,10 @@ class Samples:
     start: datetime | None = None
     unit: str = ""
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    has_unit: bool = False
+    overhang: float = 0.0
+    """The seconds for which the first and the last value hold beyond their times, as means do."""
 
     @cached_property
     def spacing(self) -> float:
@@ -130,7 +193,7 @@ class Samples:
         """Lists for `over_step`. Piece i ends at sample i; the first and the last are level."""
         widths = np.diff(self.times)
         areas = np.cumsum(widths * (self.values[:-1] + self.values[1:]) / 2)
-        arrays = (
+        lists = (
             self.times,
             self.times - self._tolerance,
             np.r_[self.times[0], self.times],
@@ -138,7 +201,7 @@ class Samples:
             np.r_[0.0, np.diff(self.values) / widths, 0.0],
             np.r_[0.0, 0.0, areas],
         )
-        return tuple(array.tolist() for array in arrays)
+        return tuple(array.tolist() for array in lists)
 
     def over_step(self, begin: float, end: float) -> float:
         """The value at `end`, or the mean over the step if it holds two samples or more."""
@@ -186,7 +249,8 @@ class Samples:
         """Refuse a run from `begin` to `end` that leaves the record or meets too long a gap."""
         # A logger that stamps its readings a second past the hour still covers that hour.
         slack = 10 * COINCIDENT * self.spacing
-        if not self.period and (begin < self.times[0] - slack or end > self.times[-1] + slack):
+        reach = slack + self.overhang
+        if not self.period and (begin < self.times[0] - reach or end > self.times[-1] + reach):
             raise InputError(
                 f"the values run from {self._sample(0)} to {self._sample(-1)}, but the run needs "
                 f"{format_time(begin, self.start)} to {format_time(end, self.start)}. "

@@ -3,6 +3,7 @@
 import codecs
 import os
 import tomllib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,9 @@ from typing import Any
 from pf_fem.support import limits
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Table
+
+type Swap = Callable[[Table], Table]
+"""Gives the table to write in place of each one."""
 
 _MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
@@ -70,15 +74,17 @@ def override(data: dict[str, Any], key: str, value: Any) -> None:
     data[last] = value
 
 
-def plain(value: Any, folder: Path | None = None) -> Any:
+def plain(value: Any, folder: Path | None = None, swap: Swap | None = None) -> Any:
     """A table as dicts and lists with defaults filled in, and paths as seen from `folder`."""
     if isinstance(value, Table):
-        value = {key: item for key, item in value if item is not None}
+        value = {key: item for key, item in (swap(value) if swap else value) if item is not None}
     if isinstance(value, dict):
         # A PETSc option without a value is a switch.
-        return {key: True if item is None else plain(item, folder) for key, item in value.items()}
+        return {
+            key: True if item is None else plain(item, folder, swap) for key, item in value.items()
+        }
     if isinstance(value, list | tuple):
-        return [plain(item, folder) for item in value]
+        return [plain(item, folder, swap) for item in value]
     if isinstance(value, Path):
         return os.path.relpath(value, folder.resolve()) if folder else value.name
     if callable(value) or type(value).__module__.startswith("dolfinx"):
@@ -86,8 +92,8 @@ def plain(value: Any, folder: Path | None = None) -> Any:
     return value
 
 
-def dumps(table: Table, folder: Path) -> str:
+def dumps(table: Table, folder: Path, swap: Swap | None = None) -> str:
     """The text of a case file that lies in `folder`."""
     import tomli_w
 
-    return tomli_w.dumps(plain(table, folder))
+    return tomli_w.dumps(plain(table, folder, swap))

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator
 
+from pf_fem.case.arrays import is_pandas
 from pf_fem.case.expressions import Expression
 from pf_fem.case.series import Samples, Series
 from pf_fem.physics.surface import Spread
+from pf_fem.readers import records
+from pf_fem.readers.records.quantities import SYMBOLS
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Number, either
 from pf_fem.support.typing import Floats
@@ -25,7 +28,7 @@ FORMS = (Number, ExpressionText, Series, Function)
 
 def form_of(given: object) -> int:
     """Which of FORMS the user meant."""
-    if isinstance(given, dict | Series):
+    if isinstance(given, dict | Series) or is_pandas(given):
         return 2
     return 1 if isinstance(given, str) else 3 if callable(given) else 0
 
@@ -37,14 +40,30 @@ Value = Annotated[float | str | Series | Function, either(form_of, *FORMS)]
 class Quantity:
     """What a value stands for: how a series of it is converted, and its possible range."""
 
-    kind: Literal["temperature", "length", "other"] = "other"
+    kind: records.Quantity = "other"
     least: float = -math.inf
     most: float = math.inf
+    usual: tuple[float, float] = (-math.inf, math.inf)
+    """A series that leaves this range is more likely in another unit."""
+    natural: bool = False
+    """Whether nature sets that range, so that it holds even where the unit is stated."""
+    noise: float = 0.0
+    """How far below `least` a sensor may read and still mean `least`."""
 
     def check(self, value: object, key: str) -> None:
         """Refuse a plain number outside the range."""
         if isinstance(value, float) and not self.least <= value <= self.most:
             raise InputError(f"is {value:g}, but must be {self}.", key=key)
+
+    def doubt(self, values: Floats, has_unit: bool) -> str | None:
+        """A sentence on measured `values` that leave the usual range."""
+        low, high = np.nanmin(values), np.nanmax(values)
+        if (self.usual[0] <= low and high <= self.usual[1]) or (has_unit and not self.natural):
+            return None
+        symbol = SYMBOLS.get(self.kind, "").strip("1")
+        found = f"{high if high > self.usual[1] else low:g} {symbol}".strip()
+        mend = _MENDS.get(self.kind, "Set unit or scale to say what the file holds")
+        return f"reaches {found}, which is unlikely. {mend}; list a mark for no value in missing."
 
     def __str__(self) -> str:
         if self.most < math.inf:
@@ -54,12 +73,21 @@ class Quantity:
         return "above 0" if 0 < self.least < 1e-100 else f"at least {self.least:g}"
 
 
+_MENDS = {
+    "temperature": 'State the unit, such as unit = "°F", or set scale = 0.1 for tenths of a degree',
+    "length": 'State the unit, such as unit = "cm" or "mm", or set scale',
+}
+
 ANY = Quantity()
-TEMPERATURE = Quantity("temperature", ABSOLUTE_ZERO, 5000.0)
-THICKNESS = Quantity("length", 0.0)
-NOT_NEGATIVE = Quantity(least=0.0)
-POSITIVE = Quantity(least=1e-300)
-SHARE = Quantity(least=0.0, most=1.0)
+TEMPERATURE = Quantity("temperature", ABSOLUTE_ZERO, 5000.0, usual=(-90.0, 50.0))
+AIR_TEMPERATURE = replace(TEMPERATURE, natural=True)
+THICKNESS = Quantity("length", 0.0, usual=(0.0, 10.0), natural=True, noise=0.1)
+HEAT_FLUX = Quantity("heat flux", usual=(-2000.0, 2000.0))
+HEAT_SOURCE = Quantity("heat source")
+SNOW_CONDUCTIVITY = Quantity("conductivity", 1e-300, usual=(0.01, 3.0))
+TRANSFER_COEFFICIENT = Quantity("transfer coefficient", 0.0)
+N_FACTOR = Quantity("ratio", 0.0, usual=(0.0, 5.0), natural=True)
+SHARE = Quantity("fraction", 0.0, 1.0)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pf_fem.case.case import Case, blame, values_in
 from pf_fem.case.conditions import Profile
-from pf_fem.case.loading import read_series
+from pf_fem.case.loading import doubts_about, read_series
 from pf_fem.case.series import Series
 from pf_fem.case.values import Forcing, Places
 from pf_fem.equations.assembly import Assembly
@@ -31,6 +31,7 @@ class Model:
             depth for material in case.materials.values() for depth in material.depth or ()
         }
         self.domain = build_domain(case.mesh, sorted(interfaces - {0.0, np.inf}), comm)
+        self.domain.doubts.extend(doubts_about(self.series))
         laws = pack(*case.materials.values())
         self.fields = Fields(self.domain, laws, _assign_materials(case, self.domain))
         self.gradient = Gradient(self.fields) if self.domain.geometry.skew else None

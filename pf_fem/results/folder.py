@@ -106,7 +106,8 @@ def clear(folder: Path, manifest: dict[str, Any]) -> None:
     """Remove an earlier result, and nothing else, and mark the folder as ours."""
     with writing(folder):
         for path in _present(folder):
-            path.unlink()
+            if path.parent != folder / "series":  # The new case may read these: see `write_case`.
+                path.unlink()
     header = {"program": "pf-fem", "format_version": FORMAT_VERSION}
     replace_file(folder / MANIFEST, json.dumps(header | manifest) + "\n")
     tidy(folder, snapshots=0)

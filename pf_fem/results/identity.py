@@ -71,7 +71,7 @@ def _flatten(table: dict[str, Any], prefix: str, facts: dict[str, Any]) -> None:
     for key, value in table.items():
         if isinstance(value, dict):
             # A series is known by its data, wherever its file now lies.
-            if "file" not in value or "column" not in value:
+            if not (value.keys() >= {"file", "column"} or value.keys() >= {"times", "values"}):
                 _flatten(value, f"{prefix}{key}.", facts)
         elif value is not None and f"{prefix}{key}" != "initial.result":
             facts[f"{prefix}{key}"] = value

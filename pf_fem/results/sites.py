@@ -1,5 +1,7 @@
 """Where a run is watched: its probes, vertical lines and borehole, as points in the mesh."""
 
+import warnings
+
 import numpy as np
 
 from pf_fem.case.case import blame
@@ -10,7 +12,7 @@ from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.locate import cells_along_vertical, locate
 from pf_fem.mesh.surface import Surface
 from pf_fem.results.sampling import Sampler
-from pf_fem.support.errors import InputError
+from pf_fem.support.errors import InputError, InputWarning
 from pf_fem.support.parallel import from_root
 from pf_fem.support.typing import Floats
 
@@ -48,6 +50,9 @@ class Sites:
                 self.borehole = from_root(domain.comm, lambda: observations.load(case.time.start))
                 top = _probe_point(domain, Probe(x=observations.x, y=observations.y, depth=0.0))
                 self.sensors = self._add(_below(domain, top, self.borehole.depths), "observations")
+            model.warnings += self.borehole.doubts
+            for doubt in self.borehole.doubts if domain.comm.rank == 0 else ():
+                warnings.warn(doubt, InputWarning, stacklevel=2)
 
         located = locate(domain, self.points)
         for missing in np.flatnonzero(~located.found)[:1]:

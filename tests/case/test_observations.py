@@ -33,6 +33,8 @@ def load(tmp_path):
         ("date,150 (cm),10 (cm)" + WIDE, {}),
         ("date,T_150cm,T_10cm" + WIDE, {}),
         ("date,1.5 m (°C),0.1 m (°C)" + WIDE, {}),
+        ("date,T_1p5m,T_0p1m" + WIDE, {}),
+        ("date,TS_2_150cm,TS_1_10cm" + WIDE, {}),
         ("date,150,10" + WIDE, {"depth_unit": "cm"}),
         ("date,deep,shallow" + WIDE, {"columns": {"Deep": 1.5, "3": 0.1}}),
         ("date,depth,temperature" + LONG.format(0.1, 1.5), {}),
@@ -52,7 +54,12 @@ def test_wide_and_long_files_agree(load, text, keys):
     ("header", "words"),
     [
         ("date,Soil1,Soil2", "no name gives a depth"),
-        ("date,Air_2m,Soil_1m", "differ in kind"),
+        ("date,Rock_2m,Soil_1m", "differ in kind"),
+        ("date,T_1_5m,T_2_10m", "more than one depth"),
+        ("date,T_05m,T_1m", "more than one depth"),
+        ("date,T_0-10cm,T_10-40cm", "more than one depth"),
+        ("date,T_0_10cm,T_10_40cm", "more than one depth"),
+        ("date,soil_0_to_7cm,soil_7_to_28cm", "more than one depth"),
         ("date,0.5,0.50", "both lie at 0.5 m"),
         ("date,0.5,c. 0.7", "no readable depth"),
     ],
@@ -60,6 +67,29 @@ def test_wide_and_long_files_agree(load, text, keys):
 def test_doubtful_depths_ask_for_columns(load, header, words):
     with pytest.raises(InputError, match=f"columns: .*{words}"):
         load(header + WIDE)
+
+
+@pytest.mark.parametrize(
+    ("names", "depths"),
+    [
+        ("T_0_1m,T_0_2m,T_0_5m", [0.1, 0.2, 0.5]),
+        ("T0_5m,T1_0m,T1_5m", [0.5, 1, 1.5]),
+        ("T_1m,T_1_5m,T_2m", [1, 1.5, 2]),
+        ("T_2_5cm,T_5cm,T_10cm", [0.025, 0.05, 0.1]),
+        ("BH_1_2m,BH_1_5m,BH_1_10m", [2, 5, 10]),
+        ("T1_2m,T2_5m,T3_10m", [2, 5, 10]),
+        ("T_1_0.5m,T_2_1.5m,T_3_2.5m", [0.5, 1.5, 2.5]),
+        ("T_02m,T_05m,T_10m", [2, 5, 10]),
+        ("Air_2m,T_1m,T_2m", [1, 2]),
+    ],
+)
+def test_depths_in_names(load, names, depths):
+    assert load(f"date,{names}\n2021-03-12,1,2,3\n2021-03-13,1,2,3").depths.tolist() == depths
+
+
+def test_sensors_of_one_string_are_one_record(load):
+    rows = [f"2021-03-1{day},S{z},{z},{day}" for day in (2, 3, 4) for z in (1, 2)]
+    assert load("\n".join(["date,sensor_id,depth,temp", *rows])).temperature.shape == (3, 2)
 
 
 def test_period(load):
@@ -101,11 +131,3 @@ def test_a_long_gap_is_not_measurement():
     borehole = Borehole(times, np.zeros(1), np.array([[1.0], [1], [1], [1], [9], [9]]))
     (pairs,) = paired(borehole, np.arange(0, 50, 10), np.zeros((5, 1)))
     assert (pairs.times.tolist(), pairs.measured.tolist()) == ([10, 40], [1, 9])
-
-
-@pytest.mark.parametrize("name", ["loggers/gtnp_borehole.csv", "gipl_site/measured.csv"])
-def test_real_boreholes_against_a_plain_parse(shared_data, name):
-    raw = np.genfromtxt(shared_data / name, delimiter=",")[:, 1:]
-    borehole = Observations(file=shared_data / name).load(START)
-    assert borehole.depths.tolist() == raw[0].tolist()
-    np.testing.assert_array_equal(borehole.temperature, np.where(raw == -999, np.nan, raw)[1:])

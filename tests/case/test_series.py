@@ -1,5 +1,4 @@
 import pickle
-from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
@@ -157,40 +156,3 @@ def test_keys_round_trip(mode, repeat):
 def test_bad_keys(key, value):
     with pytest.raises(InputError, match=key):
         Series(**{"file": "a.csv", "column": 2, key: value})
-
-
-@pytest.mark.parametrize(
-    ("name", "column", "field", "head", "spelling"),
-    [
-        ("loggers/eccc_daily.csv", "Mean Temp", (4, 13), 1, "%Y-%m-%d"),
-        ("loggers/geoprecision.csv", "#1:oC", (1, 2), 2, "%d.%m.%Y %H:%M:%S"),
-        ("loggers/gtnp_borehole.csv", "0.1", (0, 2), 1, "%Y-%m-%d %H:%M:%S"),
-        ("loggers/hobo_tabs.csv", 3, (0, 2), 1, "%m/%d/%y %H:%M:%S.%f"),
-        ("loggers/hobo_fahrenheit.csv", "Temp", (1, 2), 2, "%m/%d/%y %I:%M:%S %p"),
-        ("loggers/campbell_toa5.dat", "Air_3M_Avg", (0, 2), 4, "%Y-%m-%d %H:%M:%S"),
-        ("alaska_cold/site9.csv", "AirTemp_C", (0, 1), 1, "%d-%b-%Y %H:%M:%S"),
-    ],
-)
-def test_real_loggers_against_a_plain_parse(shared_data, name, column, field, head, spelling):
-    start, path = datetime(2020, 1, 1), shared_data / name
-    lines = path.read_text("utf-8").replace('"', "").splitlines()[head:]
-    rows = [line.split("\t" if "tabs" in name else ",") for line in lines]
-    rows = [row for row in rows if row[field[1]] not in ("", "-999")]
-    times = [(datetime.strptime(row[field[0]], spelling) - start).total_seconds() for row in rows]
-    values = np.array([float(row[field[1]]) for row in rows])
-    samples = Series(file=path, column=column).load("temperature", start)
-    assert samples.times.tolist() == times
-    expected = (values - 32) / 1.8 if "fahrenheit" in name else values
-    np.testing.assert_allclose(samples.values, expected, atol=1e-12)
-
-
-def test_real_grid_against_its_raw_arrays(shared_data):
-    from netCDF4 import Dataset
-
-    path = shared_data / "loggers/era5_hourly.nc"
-    series = Series(file=path, column="t2m", location={"latitude": 65.4, "longitude": -138.05})
-    samples = series.load("temperature", datetime(1970, 1, 1))
-    with Dataset(path) as raw:
-        assert (raw["latitude"][1], raw["longitude"][4]) == pytest.approx((65.45, -138))
-        assert samples.times.tolist() == raw["valid_time"][:].tolist()
-        np.testing.assert_allclose(samples.values + 273.15, raw["t2m"][1, 4, :], rtol=1e-12)

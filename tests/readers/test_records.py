@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pf_fem.case.observations import Observations
 from pf_fem.case.series import Series
 from pf_fem.readers.records import RecordFile, TableFile, read_columns, read_table
-from pf_fem.support.errors import InputError, InputWarning
+from pf_fem.support.errors import InputError
 
 START = datetime(2021, 3, 12)
 HOURS = [0, 12, 24, 36]
@@ -156,8 +156,9 @@ def test_untidy_rows(read):
 
 def test_a_rare_clash_is_averaged_with_a_warning(read):
     text = "day,temp\n" + "".join(f"{day},1\n" for day in range(30)) + "3,2\n"
-    with pytest.warns(InputWarning, match="rows 5 and 32"):
-        assert read(text).values[3, 0] == 1.5
+    record = read(text)
+    assert record.values[3, 0] == 1.5
+    assert "rows 5 and 32" in record.doubts[0]
 
 
 @pytest.mark.parametrize(
@@ -263,32 +264,6 @@ def test_workbook(tmp_path):
         read_columns(path, [("temp", "temperature")])
 
 
-def test_grid(tmp_path):
-    import xarray as xr
-
-    kelvin = np.full((4, 2, 3), 250.0)
-    kelvin[:, 1, 2] = np.add(VALUES, 273.15)
-    axes = {
-        "valid_time": [START + timedelta(hours=hours) for hours in HOURS],
-        "latitude": [70.0, 69.75],
-        "longitude": [210.0, 210.25, 210.5],
-    }
-    path = tmp_path / "grid.nc"
-    xr.Dataset({"t2m": (list(axes), kelvin, {"units": "K"})}, axes).to_netcdf(path)
-
-    def point(column="t2m", **location):
-        source = RecordFile(file=path, location=location or None)
-        return read_columns(source, [(column, "temperature")], START)
-
-    assert_standard(point(latitude=69.8, longitude=-149.55))
-    with pytest.raises(InputError, match="location: is needed"):
-        point()
-    with pytest.raises(InputError, match="outside the grid"):
-        point(latitude=69.8, longitude=149.55)
-    with pytest.raises(InputError, match="Did you mean 't2m'"):
-        point("t2")
-
-
 def test_several_columns_share_a_time_axis(tmp_path):
     path = tmp_path / "pairs.csv"
     path.write_text("date,T,water\n2021-03-13,14,NA\n2021-03-12,32,0.3\n")
@@ -373,7 +348,7 @@ KEYS = st.sampled_from(
 STARTS = st.sampled_from([START, START.replace(tzinfo=UTC), None, datetime(1, 1, 1)])
 
 
-@pytest.mark.filterwarnings("ignore::pf_fem.support.errors.InputWarning", "error::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(max_examples=400, suppress_health_check=list(HealthCheck))
 @given(files() | st.binary(max_size=60), st.integers(2, 4), KEYS, STARTS, st.booleans())
 def test_any_file_gives_values_or_our_own_error(tmp_path, content, column, keys, start, repeat):

@@ -1,8 +1,9 @@
 """The one reader of logger files, spreadsheets and NetCDF grids.
 
-A file passes through `cells` (bytes to rows of text) and `layout` (header, units and body), or
-through `netcdf`. Then `times`, `dates`, `numbers` and `quantities` give the text its meaning, and
-`record` puts it in order. pandas and xarray are imported only when a file needs them.
+A file passes through `cells` (bytes to rows of text) and `headers` or `dialects` (names, units and
+body), or through `netcdf`, and becomes a `Layout`. `selection` keeps one site's rows. Then `times`
+and `values` give the text its meaning, and `record` puts it in order. pandas and xarray are
+imported only when a file needs them.
 """
 
 from pf_fem.readers.records.keys import BoreholeFile, Column, RecordFile, TableFile

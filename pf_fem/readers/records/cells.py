@@ -5,17 +5,18 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta
 
 from pf_fem.readers.records.keys import TableFile
+from pf_fem.readers.records.rows import Rows
 from pf_fem.readers.records.spelling import fold, is_value, spread
 from pf_fem.support.errors import InputError, suggest
 
-Rows = dict[int, list[str]]
-"""The cells of each row that is not blank, by the number that an editor shows for it."""
-
 LARGEST_FILE = 500e6
+_BLOCK = 100_000
+"""Characters that are split at a time, since Python's own lists of text are dear."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,33 +30,56 @@ _TIDY = str.maketrans(
     | dict.fromkeys("−–‐‑", "-")
     | {chr(0xFEE0 + code): chr(code) for code in b"0123456789+-.:/()[]"}  # Full-width forms.
 )
+# A unit in brackets, or AM and PM, stays with the word before it. "(0.75)" is a number.
+_SPACED = re.compile(r'"[^"]*"|\S+(?: ?[(\[](?![\d.,]+\))[^)\]]{0,40}[)\]]| [AP]M\b)?')
 
 
 def read_rows(source: TableFile, wanted: Sequence[str], notes: list[str]) -> tuple[Rows, str]:
     """The file's rows and its separator. `wanted` names help to tell code pages apart."""
     if source.file.stat().st_size > LARGEST_FILE:
         raise InputError(f"is larger than {LARGEST_FILE / 1e6:.0f} MB. Keep the columns in use.")
-    raw = source.file.read_bytes()
-    if raw.startswith(b"PK\x03\x04"):
-        rows, separator = _workbook(raw, source.sheet, notes), ""
-    elif raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"GRIB", b"PAR1", b"%PDF")):
+    with source.file.open("rb") as stream:
+        mark = stream.read(4)
+    if mark == b"PK\x03\x04":
+        return _workbook(source, notes), ""
+    if mark.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"GRIB", b"PAR1", b"%PDF")):
         raise InputError("is not text, xlsx or NetCDF. Unpack it, or save it as one of these.")
-    elif source.sheet is not None:
+    if source.sheet is not None:
         raise InputError("only a workbook has sheets. Remove this key.", key="sheet")
-    else:
-        lines = re.split(r"\r\n|\r|\n", _decode(raw, source.encoding, wanted, notes))
-        separator = source.separator or _find_separator(lines)
-        rows = _split(lines, separator)
-    return {number: cells for number, cells in rows.items() if any(cells)}, separator
+    blocks = _blocks(_decode(source.file.read_bytes(), source.encoding, wanted, notes))
+    if blocks[0].startswith("SMET "):  # Its remarks may follow data on the same line.
+        blocks = [re.sub("[#;].*", "", block) for block in blocks]
+    separator = source.separator or _find_separator(blocks)
+    parts, first = [], 1
+    blocks.reverse()
+    while blocks:
+        block = blocks.pop()
+        parts.append(_split(block, separator, first))
+        first += block.count("\n") + 1
+    return Rows.joined(parts), separator
 
 
 def _decode(raw: bytes, encoding: str | None, wanted: Sequence[str], notes: list[str]) -> str:
     encoding = encoding or _find_encoding(raw, wanted, notes)
     try:
-        return raw.decode(encoding).translate(_TIDY)
+        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
     except (LookupError, ValueError) as error:
         problem = f'cannot be read as {encoding} ({error}). Name its encoding, such as "cp1252".'
         raise InputError(problem, key="encoding") from None
+
+
+def _blocks(text: str) -> list[str]:
+    """Runs of whole lines, tidied. A quoted cell with line breaks stays in one of them."""
+    blocks, begin = [], 0
+    while begin <= len(text):
+        end = begin + _BLOCK
+        for _ in range(4):
+            end = found if (found := text.find("\n", end + 1)) >= 0 else len(text)
+            if text.count('"', begin, end) % 2 == 0:
+                break
+        blocks.append(text[begin:end].translate(_TIDY))
+        begin = end + 1
+    return blocks
 
 
 def _find_encoding(raw: bytes, wanted: Sequence[str], notes: list[str]) -> str:
@@ -65,7 +89,7 @@ def _find_encoding(raw: bytes, wanted: Sequence[str], notes: list[str]) -> str:
     even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
     if abs(even - odd) > len(raw[:200]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if raw.decode("utf-8", "ignore").encode() == raw:
+    if raw.isascii() or raw.decode("utf-8", "ignore").encode() == raw:
         return "utf-8"
     from charset_normalizer import from_bytes
 
@@ -77,14 +101,17 @@ def _find_encoding(raw: bytes, wanted: Sequence[str], notes: list[str]) -> str:
         return sum(fold(name) in text for name in wanted), bool(re.search("°[cfk]", text))
 
     guesses = [*_CODE_PAGES, *(match.encoding for match in from_bytes(head)), "latin-1"]
-    usable = [name for name in guesses if "\ufffd" not in raw.decode(name, "replace")]
-    encoding = max(usable, key=merit)
+    ranked = sorted(guesses, key=merit, reverse=True)
+    encoding = next(name for name in ranked if "\ufffd" not in raw.decode(name, "replace"))
     notes.append(f"not UTF-8: read as {encoding}")
     return encoding
 
 
-def _find_separator(lines: list[str]) -> str:
+def _find_separator(blocks: list[str]) -> str:
     """The separator that leaves the most numbers and dates whole."""
+    lines = "\n".join(spread(blocks, 10)).split("\n")
+    if lines[0].startswith(("SMET ", "RBR ")) and "," not in lines[0]:
+        return " "
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):
         return declared[1]
     sample = spread([line for line in lines if line.strip()])
@@ -102,7 +129,13 @@ def _find_separator(lines: list[str]) -> str:
     )
 
 
-def _split(lines: list[str], separator: str) -> Rows:
+def _split(block: str, separator: str, first: int) -> Rows:
+    """The rows of a `block` of lines, of which the first has the number `first`."""
+    lines = block.split("\n")
+    numbers = range(first, first + len(lines))
+    if not re.search(r'["(\[]| [AP]M' if separator == " " else '"', block):
+        mark = None if separator == " " else separator
+        return Rows.of([line.split(mark) for line in lines], numbers)
     if separator != " ":
         # A quoted cell may hold line breaks, but a stray quote must not swallow the rows below.
         broken = (f"{line}\n" for line in lines)
@@ -112,19 +145,17 @@ def _split(lines: list[str], separator: str) -> Rows:
             for cells in reader:
                 if reader.line_num > last + 4:
                     break
-                rows[last + 1], last = [cell.strip() for cell in cells], reader.line_num
+                rows[first + last], last = cells, reader.line_num
             else:
-                return rows
+                return Rows.of(list(rows.values()), list(rows))
         except csv.Error:
             pass
-    return {number: _split_line(line, separator) for number, line in enumerate(lines, 1)}
+    return Rows.of([_split_line(line, separator) for line in lines], numbers)
 
 
 def _split_line(line: str, separator: str) -> list[str]:
     if separator == " ":
-        # A unit in brackets, or AM and PM, stays with the word before it.
-        cells = re.findall(r'"[^"]*"|\S+(?: ?[(\[][^)\]]{0,40}[)\]]| [AP]M\b)?', line)
-        return [cell.strip('" ') for cell in cells]
+        return [cell.strip('" ') for cell in _SPACED.findall(line)]
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
@@ -132,16 +163,23 @@ def _split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _workbook(raw: bytes, choice: str | int | None, notes: list[str]) -> Rows:
+def _workbook(source: TableFile, notes: list[str]) -> Rows:
     from openpyxl import load_workbook
 
+    choice, raw = source.sheet, io.BytesIO(source.file.read_bytes())
     sheets: dict[str, Rows] = {}
     try:
+        members = zipfile.ZipFile(raw).namelist()
+        if "[Content_Types].xml" not in members:
+            held = ", ".join(members[:5])
+            raise InputError(f"is a ZIP archive of {held}. Unpack it, and name the file in it.")
         with warnings.catch_warnings(action="ignore"):
-            for sheet in load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
+            for sheet in load_workbook(raw, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # Some programs declare a wrong size.
-                rows = enumerate(sheet.iter_rows(values_only=True), 1)
-                sheets[sheet.title] = {number: list(map(_text, row)) for number, row in rows}
+                rows = [list(map(_text, row)) for row in sheet.iter_rows(values_only=True)]
+                sheets[sheet.title] = Rows.of(rows, range(1, len(rows) + 1))
+    except InputError:
+        raise
     except Exception as error:  # A damaged workbook fails in zipfile, XML or openpyxl itself.
         raise InputError(f"cannot be read as an xlsx workbook ({error}).") from None
     names = list(sheets)
@@ -159,10 +197,15 @@ def _workbook(raw: bytes, choice: str | int | None, notes: list[str]) -> Rows:
 
 
 def _holds_data(rows: Rows) -> bool:
-    return sum(sum(map(is_value, cells)) > 1 for cells in spread(list(rows.values()))) > 1
+    return sum(sum(map(is_value, cells)) > 1 for cells in rows.sample()) > 1
 
 
 def _text(cell: object) -> str:
+    if cell == datetime(1900, 1, 1):  # To a spreadsheet, the clock time 24:00 is its day 1.
+        cell = timedelta(days=1)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(cell, datetime):
         # Spreadsheets count in days, which leaves times a few milliseconds off.
         whole = min(cell, datetime(9999, 1, 1)) + timedelta(milliseconds=5)

@@ -1,55 +1,88 @@
 """From text to dates: which spelling a column uses, and in which zone its clock runs."""
 
 import re
-from datetime import UTC, timezone, tzinfo
+from array import array
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from pf_fem.readers.records.keys import parse_zone
-from pf_fem.readers.records.spelling import DATE
+from pf_fem.readers.records.rows import Texts
+from pf_fem.readers.records.spelling import DATE, WEEKDAY, ZONE_HOURS
 from pf_fem.support.errors import InputError
 
 COMPACT = re.compile(r"((?:19|20)\d{6})(?:T?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
 # Days are brought to words parted by "-" before these are tried.
 _SPELLINGS = (
     *("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d", "%Y%m%d", "%Y-%m"),
-    *("%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%d-%b-%y", "%b-%d-%y", "%b-%Y"),
+    *("%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%d-%b-%y", "%b-%d-%y", "%b-%Y", "%Y-%b"),
 )
 _MEND = 'Mend the row, or give the spelling, such as date_format = "%d.%m.%Y %H:%M".'
 
 
 def parse_dates(
-    cells: list[str], rows: NDArray, date_format: str | None, notes: list[str]
+    cells: Texts, rows: NDArray, date_format: str | None, notes: list[str]
 ) -> pd.DatetimeIndex:
     """The dates in `cells`; with a zone if they carry offsets, that of the earliest."""
     if date_format is not None:
-        whole = _by_format(cells, date_format)
+        whole = _by_format(cells.tolist(), date_format)
         # A format of the day alone settles its order, and the clock is read as usual.
         if not whole.hasnans or re.search("%[HI]", date_format):
             _refuse(whole.isna(), cells, rows, f"does not match {date_format!r}.")
             return whole
-    matches = [DATE.fullmatch(_expand(cell)) for cell in cells]
-    _refuse([match is None for match in matches], cells, rows, f"is not a date. {_MEND}")
-    parts = [match.groupdict() for match in matches if match]
-    codes, distinct = pd.factorize(np.array([part["day"] for part in parts], dtype=object))
-    first = np.unique(codes, return_index=True)[1]
+    days, day_of, clocks, clock_of = _halve(cells, rows)
+    first = rows[np.unique(day_of, return_index=True)[1]]
     if date_format is None:
-        days = _find_days(list(distinct), rows[first], notes)
+        midnights = _find_days(days, first, len(clocks) > len(days), notes)
     else:
-        days = _by_format(list(distinct), date_format)
-        _refuse(days.isna(), list(distinct), rows[first], f"does not match {date_format!r}.")
-    seconds = np.array([_seconds(part) for part in parts])
-    _refuse(np.isnan(seconds), cells, rows, "has an impossible clock time. Mend the row.")
-    dates = days[codes] + np.round(seconds * 1e6).astype("timedelta64[us]")
-    zones = [part["zone"] for part in parts]
+        midnights = _by_format(days, date_format)
+        _refuse(midnights.isna(), days, first, f"does not match {date_format!r}.")
+    seconds = np.array([_seconds(clock) for clock in clocks])
+    _refuse(np.isnan(seconds)[clock_of], cells, rows, "has an impossible clock time. Mend the row.")
+    dates = midnights[day_of] + np.round(seconds * 1e6).astype("timedelta64[us]")[clock_of]
+    zones = [clock["zone"] for clock in clocks]
     if not any(zones):
         return dates
-    _refuse([not zone for zone in zones], cells, rows, "lacks the zone that other rows have.")
-    offsets = {zone: parse_zone(zone).utcoffset(None) for zone in set(zones)}
-    universal = (dates - pd.TimedeltaIndex([offsets[zone] for zone in zones])).tz_localize(UTC)
-    return universal.tz_convert(parse_zone(zones[universal.argmin()]))
+    bare = np.array([not zone for zone in zones])
+    _refuse(bare[clock_of], cells, rows, "lacks the zone that other rows have.")
+    offsets = pd.TimedeltaIndex([fixed_zone(zone).utcoffset(None) for zone in zones]).as_unit("us")
+    universal = (dates - offsets[clock_of]).tz_localize(UTC)
+    return universal.tz_convert(fixed_zone(zones[clock_of[universal.argmin()]]))
+
+
+def fixed_zone(text: str) -> tzinfo:
+    """The zone that a file names, as an offset or by an abbreviation such as AKST."""
+    hours = ZONE_HOURS.get(text.upper())
+    return parse_zone(text) if hours is None else timezone(timedelta(hours=hours))
+
+
+def _halve(cells: Texts, rows: NDArray) -> tuple[list[str], NDArray, list[dict], NDArray]:
+    """The distinct days and clock times, and which of each a cell has.
+
+    A long record has few of either, so only a cell with a new half needs to be parsed.
+    """
+    days: dict[str, int] = {}
+    endings: dict[str, int] = {}
+    clocks: list[dict] = []
+    day_of, clock_of, cut = array("i"), array("i"), 0
+    for begin in range(0, len(cells), 10_000):
+        for cell in cells[begin : begin + 10_000].tolist():
+            day, clock = days.get(cell[:cut]), endings.get(cell[cut:])
+            if day is None or clock is None:
+                if not (match := DATE.fullmatch(_expand(cell))):
+                    problem = f"row {rows[len(day_of)]}: {cell!r:.60} is not a date. {_MEND}"
+                    raise InputError(problem, key="date_format")
+                cut = match.end("day")
+                day = days.setdefault(cell[:cut], len(days))
+                clock = endings.setdefault(cell[cut:], len(endings))
+                if clock == len(clocks):
+                    clocks.append(match.groupdict())
+            day_of.append(day)
+            clock_of.append(clock)
+    bare = [WEEKDAY.sub("", day, count=1) for day in days]
+    return bare, np.asarray(day_of), clocks, np.asarray(clock_of)
 
 
 def localise(dates: pd.DatetimeIndex, zone: tzinfo, rows: NDArray) -> pd.DatetimeIndex:
@@ -68,7 +101,7 @@ def localise(dates: pd.DatetimeIndex, zone: tzinfo, rows: NDArray) -> pd.Datetim
     return local
 
 
-def _refuse(bad: NDArray | list[bool], cells: list[str], rows: NDArray, problem: str) -> None:
+def _refuse(bad: NDArray, cells: list[str] | Texts, rows: NDArray, problem: str) -> None:
     if np.any(bad):
         first = int(np.argmax(bad))
         raise InputError(f"row {rows[first]}: {cells[first]!r:.60} {problem}", key="date_format")
@@ -105,8 +138,8 @@ def _seconds(part: dict[str, str]) -> float:
     return seconds if seconds <= 86400 else np.nan
 
 
-def _find_days(cells: list[str], rows: NDArray, notes: list[str]) -> pd.DatetimeIndex:
-    """The one reading that fits all the distinct days in `cells`."""
+def _find_days(cells: list[str], rows: NDArray, dense: bool, notes: list[str]) -> pd.DatetimeIndex:
+    """The one reading that fits all the days in `cells`. A `dense` record has many rows a day."""
     bare = (re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", cell) for cell in cells)
     days = ["-".join(re.findall(r"\d+|(?<![^\W\d_])[^\W\d_]{3}", cell)) for cell in bare]
     readings = {}
@@ -119,23 +152,37 @@ def _find_days(cells: list[str], rows: NDArray, notes: list[str]) -> pd.Datetime
     if not fitting:
         best = min(readings.values(), key=lambda dates: dates.isna().sum())
         _refuse(best.isna(), cells, rows, f"is no date, or is spelled unlike the rest. {_MEND}")
-    # Nearly every "31/01/17" is also a year-first date, but then each day leaps by a year.
     if "%y-%m-%d" in fitting and len(fitting) > 1:
-        travel = {key: np.abs(np.diff(dates.to_numpy())).sum() for key, dates in fitting.items()}
-        if travel["%y-%m-%d"] > 5 * min(travel.values()):
-            del fitting["%y-%m-%d"]
+        fitting = _weigh_year_first(fitting, dense)
     mark = re.sub(r"\w", "", cells[0])[:1]
     (spelling, dates), *rivals = ((key.replace("-", mark), days) for key, days in fitting.items())
-    for other, rival in rivals:
+    others = '" or "'.join(other for other, rival in rivals if not dates.equals(rival))
+    for _, rival in rivals:
         if not dates.equals(rival):
             first = (dates != rival).argmax()
             raise InputError(
                 f"row {rows[first]}: {cells[first]!r} may be {dates[first]:%d %B %Y} or "
                 f"{rival[first]:%d %B %Y}, and no other row tells. "
-                f'Set date_format = "{spelling}" or "{other}".',
+                f'Set date_format = "{spelling}" or "{others}".',
                 key="date_format",
             )
     if "%y" in spelling and dates.year.min() < 1980:  # "68" is read as 2068, but "69" as 1969.
         _refuse(dates.year > 2050, cells, rows, "has no century. Write years in full.")
     notes.append(f"dates read as {spelling}")
     return dates
+
+
+def _weigh_year_first(
+    fitting: dict[str, pd.DatetimeIndex], dense: bool
+) -> dict[str, pd.DatetimeIndex]:
+    """Nearly every "31/01/17" has two readings, but in the wrong one each day leaps by a year."""
+    year_first = {"%y-%m-%d": fitting.pop("%y-%m-%d")}
+    own, *others = (np.diff(days.to_numpy()) for days in (year_first | fitting).values())
+    travel, least = np.abs(own).sum(), min(np.abs(steps).sum() for steps in others)
+    if travel > 5 * least:
+        return fitting
+    if 5 * travel >= least:
+        return fitting | year_first
+    # One reading a year looks the same, but has one row a day and never runs back.
+    turns = [len(np.unique(np.sign(steps))) > 1 for steps in (own, *others)]
+    return year_first if dense or (all(turns[1:]) and not turns[0]) else year_first | fitting

@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -13,6 +13,11 @@ from pf_fem.support.schema import File, Number, Table
 from pf_fem.support.units import SECONDS_IN
 
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)?\s*(?:([+-])(\d\d?)(?::?([0-5]\d))?)?", re.I | re.ASCII)
+_ORIGIN = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r" *((?:UTC|GMT|Z)? ?(?:[+-]\d\d?(?::?\d\d)?)?)",
+    re.I | re.ASCII,
+)
 
 
 def parse_zone(text: str) -> tzinfo:
@@ -30,13 +35,23 @@ def parse_zone(text: str) -> tzinfo:
 
 def parse_time_unit(text: str) -> tuple[float, datetime | None]:
     """The seconds in the unit and its origin, from "d" or "s since 1970-01-01"."""
-    unit, since, origin = text.partition(" since ")
+    unit, *origin = re.split(" since ", text, maxsplit=1, flags=re.I)
     try:
         seconds = SECONDS_IN[unit.strip().lower()]
-        return seconds, datetime.fromisoformat(origin.strip()) if since else None
+        return seconds, _parse_origin(origin[0].strip()) if origin else None
     except (KeyError, ValueError):
         examples = 's, min, h, d, wk or yr, or text such as "s since 1970-01-01"'
         raise InputError(f"{text!r:.60} is not a unit of time. Write {examples}.") from None
+
+
+def _parse_origin(text: str) -> datetime:
+    """A date in ISO 8601, or as loosely as UDUNITS allows: "2020-1-1 0:0:0 +9"."""
+    if not (match := _ORIGIN.fullmatch(text)):
+        return datetime.fromisoformat(text)
+    year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
+    zone = parse_zone(match[7]) if match[7] else None
+    moment = datetime(year, month, day, hour, minute, tzinfo=zone)
+    return moment + timedelta(seconds=float(match[6] or 0))
 
 
 def _zone(text: str) -> str:
@@ -57,6 +72,17 @@ def _name_or_position(value: object) -> object:
 
 def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else (value,)
+
+
+def _wanted_cells(value: object) -> object:
+    choices = value if isinstance(value, list | tuple) else [value]
+    # NumPy's numbers, as a loop over a table's sites gives them, become Python's.
+    choices = [choice.item() if hasattr(choice, "item") else choice for choice in choices]
+    if not choices or any(type(choice) not in (int, float, str) for choice in choices):
+        raise InputError(
+            f"should be a number, text in quotes or a list of them, not {value!r:.60}."
+        )
+    return tuple(choices) if isinstance(value, list | tuple) else choices[0]
 
 
 def _separator(text: str) -> str:
@@ -86,6 +112,13 @@ class TableFile(Table):
     separator: Annotated[str, AfterValidator(_separator)] | None = None
     decimal: Literal[".", ","] | None = None
     missing: Annotated[tuple[Number | str, ...], BeforeValidator(_listed)] | None = None
+    where: dict[str, Annotated[Any, BeforeValidator(_wanted_cells)]] | None = None
+
+
+def choices_of(source: TableFile) -> dict[str, tuple[float | str, ...]]:
+    """For each column in `where`, the values that select a row."""
+    where = (source.where or {}).items()
+    return {name: one if isinstance(one, tuple) else (one,) for name, one in where}
 
 
 class RecordFile(TableFile):
@@ -96,6 +129,8 @@ class RecordFile(TableFile):
     date_format: str | None = None
     time_zone: Annotated[str, AfterValidator(_zone)] | None = None
     unit: Unit | None = None
+    scale: Number | None = None
+    offset: Number | None = None
     location: Location | None = None
 
 

@@ -1,8 +1,8 @@
 """Columns of a file as numbers on one time axis, in order and in the project's units."""
 
-import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain
@@ -12,22 +12,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pf_fem.readers.records.headers import read_layout
 from pf_fem.readers.records.keys import RecordFile, TableFile
-from pf_fem.readers.records.layout import Layout, read_layout
-from pf_fem.readers.records.numbers import read_numbers, without_sentinels
-from pf_fem.readers.records.quantities import (
-    UNITS,
-    Quantity,
-    check_temperatures,
-    convert,
-    refuse_hint_of_fahrenheit,
-    stated_unit,
-    unit_named,
-)
+from pf_fem.readers.records.layout import Layout
+from pf_fem.readers.records.numbers import read_numbers
+from pf_fem.readers.records.quantities import Quantity
+from pf_fem.readers.records.selection import refuse_by_difference, refuse_several_records
 from pf_fem.readers.records.spelling import NUMBER
-from pf_fem.support.errors import InputError, InputWarning
+from pf_fem.readers.records.values import read_values
+from pf_fem.support.errors import InputError
 from pf_fem.support.units import format_duration
 
+_LARGEST_TABLE = 50_000_000
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
@@ -38,13 +34,19 @@ class Record:
     times: NDArray
     """Seconds from time 0, (n,)."""
     values: NDArray
-    """In °C, m or m³/m³, (n, columns); NaN where missing."""
+    """In °C or SI, (n, columns); NaN where missing."""
     rows: NDArray
     """The row of the file that each time came from, (n,)."""
     start: datetime | None
     """The date of time 0 on the file's clock, if the file has dates."""
     notes: tuple[str, ...]
     """What the reader decided, for the user to see."""
+    doubts: tuple[str, ...] = ()
+    """What the user must be warned of."""
+    has_units: bool = False
+    """Whether the file or the user stated every unit."""
+    overhang: float = 0.0
+    """The seconds by which the first and the last value reach beyond their times, as means do."""
 
 
 def read_columns(
@@ -53,20 +55,19 @@ def read_columns(
     start: datetime | None = None,
     *,
     needs_start: bool = False,
+    period: tuple[float, float] | None = None,
 ) -> Record:
     """Several `columns`, each a name or position with its quantity, at increasing times.
 
     Without a `start`, dates count from the first of them, unless the caller `needs_start`.
-    `source.unit` goes to the columns whose quantity it measures.
+    Outside the `period` (s), a damaged or impossible reading is missing and not refused.
     """
     source = source if isinstance(source, RecordFile) else RecordFile(file=Path(source))
     with blaming(source):
         layout = open_record(source, [column for column, _ in columns])
         chosen = [(layout.find(column, "column"), quantity) for column, quantity in columns]
-        suited = UNITS[unit_named(source.unit or "") or "m"][0]
-        anywhere = any(quantity == suited for _, quantity in chosen)
-        units = [source.unit if kind == suited or not anywhere else None for _, kind in chosen]
-        return in_order(read_rows(layout, source, chosen, units, start, needs_start), source)
+        record = read_rows(layout, source, chosen, start, needs_start, period)
+        return in_order(record, layout, [index for index, _ in chosen])
 
 
 def read_table(source: TableFile | str | PathLike[str]) -> tuple[list[str], NDArray]:
@@ -85,10 +86,11 @@ def read_table(source: TableFile | str | PathLike[str]) -> tuple[list[str], NDAr
             raise InputError(f"the row with {cell!r} is neither a header nor a whole row. Mend it.")
         use = layout.uncommented()
         values = np.column_stack([read_numbers(layout, index, source, use) for index in columns])
-        use &= ~np.isnan(values).all(axis=1)
-        for row, column in np.argwhere(np.isnan(values) & use[:, None])[:1]:
-            raise InputError(f"row {layout.rows[row]}: {layout.label(columns[column])} is empty.")
-        return [layout.names[index] for index in columns], values[use]
+        filled = ~np.isnan(values).all(axis=1)
+        for row, column in np.argwhere(np.isnan(values) & filled[:, None])[:1]:
+            label = layout.label(columns[column])
+            raise InputError(f"row {layout.rows[use][row]}: {label} is empty.")
+        return [layout.names[index] for index in columns], values[filled]
 
 
 @contextmanager
@@ -107,10 +109,8 @@ def blaming(source: TableFile) -> Iterator[None]:
 def open_record(source: RecordFile, columns: Sequence[str | int | None]) -> Layout:
     """The table in a file of any kind, from which `columns` are to be read."""
     wanted = [column for column in columns if isinstance(column, str)]
-    with source.file.open("rb") as stream:
-        is_netcdf = stream.read(4) in _NETCDF
-    if is_netcdf:
-        from pf_fem.readers.records.netcdf import read_point
+    if _is_netcdf(source.file):
+        from pf_fem.readers.records.netcdf.point import read_point
 
         return read_point(source, wanted)
     if source.location is not None:
@@ -120,79 +120,91 @@ def open_record(source: RecordFile, columns: Sequence[str | int | None]) -> Layo
     )
 
 
+def _is_netcdf(file: Path) -> bool:
+    with file.open("rb") as stream:
+        mark = stream.read(4)
+    if mark == b"PK\x03\x04":
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+            return any(name.endswith(".nc") for name in archive.namelist())
+    return mark in _NETCDF
+
+
 def read_rows(
     layout: Layout,
     source: RecordFile,
     columns: Sequence[tuple[int, Quantity]],
-    units: Sequence[str | None],
     start: datetime | None,
     needs_start: bool = True,
+    period: tuple[float, float] | None = None,
+    depth: int | None = None,
 ) -> Record:
-    """The `columns` in the file's own order, with the `units` that the user gave for them."""
+    """The `columns` in the file's own order. A long table also has a column of `depth`."""
     from pf_fem.readers.records.times import find_time_columns, read_times, timed_rows
 
-    clock = find_time_columns(layout, source)
-    for index in {index for index, _ in columns}.intersection(clock):
+    clock, indices = find_time_columns(layout, source), [index for index, _ in columns]
+    for index in set(indices).intersection(clock):
         raise InputError(f"{layout.label(index)} holds the time. Choose another.", key="column")
-    use = timed_rows(layout, clock, [index for index, _ in columns])
+    use = timed_rows(layout, clock, indices)
+    refuse_several_records(layout, source, use, clock + indices, depth)
     times, zero = read_times(layout, clock, use, source, start, needs_start)
-    rows, values = layout.rows[use], []
-    remarks: dict[str, list[str]] = {}
-    for (index, quantity), unit in zip(columns, units, strict=True):
-        readings = without_sentinels(read_numbers(layout, index, source, use)[use], quantity)
-        try:
-            stated = (
-                None if unit else stated_unit(layout.names[index], layout.below[index], quantity)
-            )
-            if quantity == "temperature" and not (unit or stated):
-                refuse_hint_of_fahrenheit(layout.remarks)
-            converted, remark = convert(readings, quantity, unit, stated)
-        except InputError as error:
-            raise error.within(key="unit") from None
-        if quantity == "temperature":
-            check_temperatures(converted, readings, rows, insisted=unit is not None)
-        values.append(converted)
-        remarks.setdefault(remark, []).append(layout.label(index).removeprefix("column "))
-    told = [
-        f"column{'s' * (len(labels) > 1)} {', '.join(labels)} {remark}"
-        for remark, labels in remarks.items()
-    ]
-    return Record(times, np.column_stack(values), rows, zero, (*told, *layout.notes))
+    matters = None if period is None else (times >= period[0]) & (times <= period[1])
+    values, told, has_units = read_values(layout, source, columns, use, times, matters)
+    overhang = 0.0 if layout.durations is None else float(layout.durations[[0, -1]].max()) / 2
+    notes, doubts = (*told, *layout.notes), tuple(layout.doubts)
+    return Record(times, values, layout.rows[use], zero, notes, doubts, has_units, overhang)
 
 
-def in_order(record: Record, source: RecordFile) -> Record:
-    """`record` sorted by time, with the rows of one time merged into their mean."""
-    times, first, group = np.unique(record.times, return_index=True, return_inverse=True)
-    notes = list(record.notes)
-    if (np.diff(record.times) < 0).any():
+def some_rows(record: Record, chosen: NDArray) -> Record:
+    """`record` with only the `chosen` rows."""
+    times, values, rows = (array[chosen] for array in (record.times, record.values, record.rows))
+    return replace(record, times=times, values=values, rows=rows)
+
+
+def in_order(
+    record: Record, layout: Layout, read: Sequence[int], levels: NDArray | None = None
+) -> Record:
+    """`record` sorted by time, with the rows of one time merged into their mean.
+
+    `read` are the columns of `layout` that it came from. With `levels`, each row has one value,
+    which goes to the column of that number.
+    """
+    if levels is None and (np.diff(record.times) > 0).all():
+        return record
+    notes, doubts = list(record.notes), list(record.doubts)
+    if levels is None and (np.diff(record.times) < 0).any():
         notes.append("rows sorted by time")
-    if len(times) == len(record.times):
-        return Record(times, record.values[first], record.rows[first], record.start, tuple(notes))
-    shape = (len(times), record.values.shape[1])
-    low, high = np.full(shape, np.nan), np.full(shape, np.nan)
-    total, count = np.zeros(shape), np.zeros(shape)
-    np.fmin.at(low, group, record.values)
-    np.fmax.at(high, group, record.values)
-    np.add.at(total, group, np.nan_to_num(record.values))
-    np.add.at(count, group, ~np.isnan(record.values))
-    clashes = np.flatnonzero((high > low).any(axis=1))
-    if clashes.size:
-        rows = np.unique(record.rows[group == clashes[0]])
-        moment = format_time(times[clashes[0]], record.start)
+    times, first, group = np.unique(record.times, return_index=True, return_inverse=True)
+    width = record.values.shape[1] if levels is None else int(levels.max()) + 1
+    if len(times) * width > _LARGEST_TABLE and levels is not None:
+        problem = f"{width} depths at {len(times)} times are too many. Round or thin them."
+        raise InputError(problem, key="depth")
+    slots = group[:, None] * width + (np.arange(width) if levels is None else levels[:, None])
+    known = ~np.isnan(record.values)
+    slots, values = slots[known], record.values[known]
+    merged = np.full(len(times) * width, np.nan)
+    merged[slots] = values
+    count = np.bincount(slots, minlength=merged.size)
+    if (unequal := np.flatnonzero(values != merged[slots])).size:
+        clashes = np.unique(slots[unequal])
+        rows = np.broadcast_to(record.rows[:, None], known.shape)[known][slots == clashes[0]]
+        moment = format_time(times[clashes[0] // width], record.start)
         found = f"rows {rows[0]} and {rows[-1]} give different values for {moment}"
+        often = len(np.unique(clashes // width))
         # A clock set back now and then is normal; more means a lost hour column or mixed sensors.
-        if clashes.size > len(times) / 20:
+        if often > len(times) / 20:
+            refuse_by_difference(layout, rows[[0, -1]], read)
             raise InputError(
-                f"{found}, as happens at {clashes.size} of {len(times)} times. "
-                "List every column of the time, or keep one sensor in the file.",
+                f"{found}, as happens at {often} of {len(times)} times. "
+                "List every column of the time, or choose one sensor's rows with where.",
                 key="time",
             )
-        notes.append(f"{found}; the mean is used at {clashes.size} such times")
-        warnings.warn(f"{source.file}: {notes[-1]}.", InputWarning, stacklevel=2)
-    if merged := int((count.max(axis=1) - 1).clip(0).sum()):
-        notes.append(f"repeated rows merged: {merged}")
-    values = np.where(high > low, total / np.maximum(count, 1), low)
-    return replace(record, times=times, values=values, rows=record.rows[first], notes=tuple(notes))
+        notes.append(f"{found}; the mean is used at {often} such times")
+        doubts.append(f"{notes[-1]}.")
+        merged[clashes] = np.bincount(slots, values)[clashes] / count[clashes]
+    if repeated := int((count.reshape(-1, width).max(axis=1) - 1).clip(0).sum()):
+        notes.append(f"repeated rows merged: {repeated}")
+    record = replace(record, times=times, values=merged.reshape(-1, width), rows=record.rows[first])
+    return replace(record, notes=tuple(notes), doubts=tuple(doubts))
 
 
 def format_time(seconds: float, start: datetime | None) -> str:

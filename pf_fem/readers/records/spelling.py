@@ -10,36 +10,45 @@ Kind = Literal["number", "date", "clock", "empty", "text"]
 NO_VALUE = frozenset(
     ["", "na", "n/a", "nan", "-nan", "null", "none", "inf", "-inf", "-", "--", "---", "—", "#n/a"]
 ) | {"#div/0!", "#value!", "#ref!", "#num!"}
+_UNSIGNED = r"(?:(?:[1-9]\d{0,2}(?:[.,'’ ]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)"
+# Accountants, and HOBOware if asked, write -0.75 as (0.75) or 0.75-.
 NUMBER = re.compile(
-    r"[+-]?(?:(?:[1-9]\d{0,2}(?:[.,'’ ]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d{1,3})?",
-    re.ASCII,
+    rf"[+-]?{_UNSIGNED}(?:[eEdD][+-]?\d{{1,3}})?|\({_UNSIGNED}\)|{_UNSIGNED}-", re.ASCII
 )
+ZONE_HOURS = {
+    **{"AKST": -9, "AKDT": -8, "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5},
+    **{"EST": -5, "EDT": -4, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2},
+}
+"""Abbreviations of time zones that have one meaning in cold regions. CST has two."""
 _CLOCK = (
-    r"(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
+    r"(?P<hour>\d\d?)(?:[:h](?P<minute>[0-5]\d)(?:(?::|min)(?P<second>[0-5]\d(?:[.,]\d+)?)s?)?"
+    r"|(?= ?[ap]\.? ?m)) ?(?:(?P<half>[ap])\.? ?m\.?)? ?"
+    rf"(?P<zone>Z|UTC|GMT|{'|'.join(ZONE_HOURS)}|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
 )
 _MONTH = r"[^\W\d_]{3,9}\.?"
 _DAY = (
     r"\d{1,4}[-/. ] ?\d\d?[-/. ] ?\d{1,4}\.?|\d{4}[-/]\d\d|(?:19|20)\d{6}(?=[ T])"
     rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]{{0,2}}\d{{2,4}}"
     rf"|{_MONTH}[-/ ](?:\d\d?(?:st|nd|rd|th)?[-/, ]{{1,2}}\d{{2,4}}|\d{{4}})"
+    r"|\d{4}[-/ ](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+WEEKDAY = re.compile(r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?", re.I)
 CLOCK = re.compile(_CLOCK, re.I)
-DATE = re.compile(rf"{_WEEKDAY}(?P<day>{_DAY})(?:(?:,? +|[T_:]){_CLOCK})?", re.I)
+DATE = re.compile(rf"{WEEKDAY.pattern}(?P<day>{_DAY})(?:(?:,? +|[T_:]){_CLOCK})?", re.I)
 
 # The names of the parts of a time, as `time = [...]` takes them.
 PARTS = {
-    "year": ("year", "yr", "yyyy", "yy"),
-    "month": ("month", "mon", "mo"),
-    "day": ("day", "dy", "dd"),
-    "day of year": ("doy", "dayofyear", "julianday", "jday"),
-    "hour": ("hour", "hr", "hh"),
+    "year": ("year", "yr", "yyyy", "yy", "jahr"),
+    "month": ("month", "mon", "mo", "monat"),
+    "day": ("day", "dy", "dd", "dayofmonth"),
+    "day of year": ("doy", "dayofyear", "yday", "yearday", "julianday", "jday", "julian", "jd"),
+    "hour": ("hour", "hr", "hh", "hhmm", "hourminute"),
     "minute": ("minute",),
     "second": ("second",),
 }
 TIME_NAME = re.compile(
-    r"date|time|datum|zeit|fecha|elapsed|^(?:t|day|hour|year|minute|second|week)s?(?![a-z])", re.I
+    r"date|time|datum|zeit|fecha|elapsed|^ts$|^(?:t|(?:day|hour|year|minute|second|week)s?)(?![a-z])",
+    re.I,
 )
 
 

@@ -1,22 +1,39 @@
 """A table's time axis: which columns hold it, and where it lies against the run's time 0."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pf_fem.readers.records.dates import COMPACT, localise, parse_dates
+from pf_fem.readers.records.dates import COMPACT, fixed_zone, localise, parse_dates
 from pf_fem.readers.records.keys import RecordFile, parse_time_unit, parse_zone
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.numbers import read_numbers
-from pf_fem.readers.records.spelling import NUMBER, PARTS, TIME_NAME, fold, has_digit, kind_of, stem
+from pf_fem.readers.records.parts import join_parts, part_named
+from pf_fem.readers.records.rows import TEXT
+from pf_fem.readers.records.spelling import (
+    NUMBER,
+    TIME_NAME,
+    ZONE_HOURS,
+    fold,
+    has_digit,
+    kind_of,
+    stem,
+)
 from pf_fem.support.errors import InputError, suggest
 from pf_fem.support.units import SECONDS_IN, YEAR, format_duration
 
 _ZONE = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![A-Z])", re.I)
+_ZONE_NAME = re.compile(rf"(?<![A-Za-z/])(?:{'|'.join(ZONE_HOURS)})(?![A-Za-z/])")
+_ORIGIN = re.compile(r"(?<![a-z])(?:since|after|from)[ _:]+([^()\[\]\n]*\d{4}[^()\[\]\n]*)", re.I)
+_OF_EXTREME = re.compile(r"tmx|tmn|max|min(?!ute)|peak", re.I)
 _CLOCKS = ("time", "hour", "zeit", "uhrzeit", "heure", "hora")
+_DAYS = (("year", "month", "day"), ("year", "day of year"), ("year", "month"), ("year", "day"))
+_NUMERALS = list("0123456789-")
 _LONGEST = 1e7 * YEAR
 
 
@@ -24,12 +41,14 @@ def find_time_columns(layout: Layout, source: RecordFile) -> list[int]:
     """The columns that together give the time."""
     if source.time is not None:
         return [layout.find(column, "time") for column in source.time]
-    parts = {part: index for index, name in enumerate(layout.names) if (part := _part(name))}
+    parts = {part: index for index, name in enumerate(layout.names) if (part := part_named(name))}
     clock = [index for index, kind in enumerate(layout.kinds) if kind == "clock"][:1]
     clock = clock or [parts[part] for part in ("hour", "minute", "second") if part in parts]
     found = [index for index, kind in enumerate(layout.kinds) if kind == "date"]
+    if len(found) > 1:  # Loggers also note when the day's extremes fell.
+        found = [i for i in found if not _OF_EXTREME.search(_heading(layout, i))] or found
     if not found:
-        for day in (("year", "month", "day"), ("year", "day of year"), ("year", "month")):
+        for day in _DAYS:
             if parts.keys() >= set(day):
                 return [parts[part] for part in day] + clock
         found = [index for index, name in enumerate(layout.names) if _names_time(name)]
@@ -42,7 +61,7 @@ def find_time_columns(layout: Layout, source: RecordFile) -> list[int]:
         ]
         problem = f"{'several columns' if found else 'no column'} may hold the time."
         raise InputError(f"{problem} Set time. {suggest('', names)}", key="time")
-    if any(":" in cell for cell in layout.cells(found[0])[:50]):
+    if any(":" in cell for cell in layout.body.take(slice(50)).column(found[0])):
         return found
     # A clock further off, such as the time of the day's peak, is not the time of the row.
     beside = clock and (abs(clock[0] - found[0]) == 1 or stem(layout.names[clock[0]]) in _CLOCKS)
@@ -52,16 +71,20 @@ def find_time_columns(layout: Layout, source: RecordFile) -> list[int]:
 def timed_rows(layout: Layout, columns: list[int], values: list[int]) -> NDArray:
     """Which rows are readings, as against status lines, totals and repeated headers."""
     heading = fold(layout.names[columns[0]])
-    use = np.ones(len(layout.body), dtype=bool)
-    for position, cell in enumerate(layout.cells(columns[0])):
+    use = layout.uncommented()
+    # Only rows that lack a plain time or a value need a closer look.
+    timed = np.logical_and.reduce([layout.initials(index) != "" for index in columns[1:]])
+    timed &= np.strings.isdigit(layout.initials(columns[0]))
+    numeric = np.logical_or.reduce([np.isin(layout.initials(i), _NUMERALS) for i in values])
+    for position in np.flatnonzero(use & ~(timed & numeric)).tolist():
         row = layout.body[position]
-        remark = row[0].startswith(("#", "//"))
+        cell, *rest = (row[index] if index < len(row) else "" for index in columns)
         valued = any(NUMBER.fullmatch(row[index]) for index in values if index < len(row))
-        if not remark and has_digit(cell) and (valued or kind_of(cell) != "text"):
+        if has_digit(cell) and (valued or (kind_of(cell) != "text" and all(rest))):
             continue
         use[position] = False
         place = f"row {layout.rows[position]}"
-        if valued and not cell and not remark and position + 1 < len(layout.body):
+        if valued and not cell and position + 1 < len(layout.body):
             raise InputError(f"{place} has a value but no time. Fill it in.", key="time")
         renamed = any(fold(layout.names[i]) != fold(row[i]) for i in values if i < len(row))
         if cell and fold(cell) == heading and renamed:
@@ -82,11 +105,10 @@ def read_times(
     needs_start: bool,
 ) -> tuple[NDArray, datetime | None]:
     """Seconds from time 0 for the rows in `use`, and the date of time 0 on the file's clock."""
-    rows = layout.rows[use]
-    texts = [np.array(layout.cells(index), dtype=object)[use].tolist() for index in columns]
-    heading = " ".join(text for i in columns for text in (layout.names[i], *layout.below[i]))
-    counted = len(columns) == 1 and not source.date_format and NUMBER.fullmatch(texts[0][0])
-    if counted and (source.time_unit or not all(map(COMPACT.fullmatch, texts[0]))):
+    body = layout.body.take(use)
+    rows, heading = body.numbers, " ".join(_heading(layout, index) for index in columns)
+    counted = len(columns) == 1 and not source.date_format and NUMBER.fullmatch(body[0][columns[0]])
+    if counted and (source.time_unit or not all(map(COMPACT.fullmatch, body.column(columns[0])))):
         seconds, origin = _count(layout, columns[0], use, source)
         if origin is None:
             return seconds, None
@@ -97,13 +119,16 @@ def read_times(
         _refuse_first((dates.year < 1000) | (dates.year > 9000), rows, "is no likely date")
         dates = dates.tz_localize(origin.tzinfo)
     else:
-        cells = _join(texts, [layout.names[index] for index in columns], source)
+        names = [layout.names[index] for index in columns]
+        cells = join_parts([body.column(index) for index in columns], names, source.date_format)
         if len(columns) > 1:
             layout.notes.append(f"times from {' and '.join(map(layout.label, columns))}")
         dates = parse_dates(cells, rows, source.date_format, layout.notes)
-    stated = _ZONE.search(heading)
-    if dates.tz is None and (zone := source.time_zone or (stated and stated[0])):
-        dates = localise(dates, parse_zone(zone), rows)
+    stated = _ZONE.search(heading) or _ZONE_NAME.search(heading)
+    if dates.tz is None and source.time_zone:
+        dates = localise(dates, parse_zone(source.time_zone), rows)
+    elif dates.tz is None and stated:
+        dates = localise(dates, fixed_zone(stated[0]), rows)
     if start is None and needs_start:
         first = dates.min().isoformat()
         raise InputError(f"holds dates, so the case needs time.start. The first is {first}.")
@@ -111,8 +136,8 @@ def read_times(
     return ((dates - zero) / pd.Timedelta(seconds=1)).to_numpy(), zero.to_pydatetime(warn=False)
 
 
-def _part(name: str) -> str | None:
-    return next((part for part, words in PARTS.items() if stem(name) in words), None)
+def _heading(layout: Layout, index: int) -> str:
+    return "\n".join([layout.names[index], *layout.below[index]])
 
 
 def _names_time(name: str) -> bool:
@@ -130,11 +155,13 @@ def _count(
     layout: Layout, index: int, use: NDArray, source: RecordFile
 ) -> tuple[NDArray, datetime | None]:
     """Numeric times in seconds, and the date that they count from if they name one."""
-    heading = " ".join([layout.names[index], *layout.below[index]])
-    words = [word for word in re.findall(r"[^\W\d_]+", heading.lower()) if word in SECONDS_IN]
+    heading = _heading(layout, index)
+    since = _ORIGIN.search(heading)
+    words = re.findall(r"[^\W\d_]+", _ORIGIN.sub(" ", heading).lower())
+    words = [word for word in words if word in SECONDS_IN]
     unit = source.time_unit
     if unit is None and len({SECONDS_IN[word] for word in words}) == 1:
-        unit = words[0] + "".join(re.findall(r" since \d[\d:T -]+", heading)[:1])
+        unit = words[0] + (f" since {_origin(since[1].strip())}" if since else "")
     if unit is None:
         raise InputError(
             f"{layout.label(index)} counts time in an unknown unit. "
@@ -144,7 +171,8 @@ def _count(
         )
     scale, origin = parse_time_unit(unit)
     plain = source.model_copy(update={"missing": None})
-    seconds = read_numbers(layout, index, plain, use)[use] * scale
+    seconds = layout.unpack(index, read_numbers(replace(layout, missing=()), index, plain, use))
+    seconds *= scale
     longest = _LONGEST if origin is None else 1e4 * YEAR
     problem = f"is no number within {format_duration(longest)} of 0"
     _refuse_first(~(np.abs(seconds) < longest), layout.rows[use], problem)
@@ -152,35 +180,15 @@ def _count(
     return seconds, origin
 
 
-def _join(texts: list[list[str]], names: list[str], source: RecordFile) -> list[str]:
-    """One text a row from a date and a clock, or from year, month, day, hour, minute, second."""
-    if source.date_format and (len(texts) > 2 or re.search("%[HIj]", source.date_format)):
-        return [" ".join(cells) for cells in zip(*texts, strict=True)]
-    parts = [_part(name) for name in names]
-    if set(parts[:3]) == {"year", "month", "day"}:
-        texts = [texts[parts.index(part)] for part in ("year", "month", "day")] + texts[3:]
-    if len(texts) == 1 or kind_of(texts[0][0]) != "number" or COMPACT.fullmatch(texts[0][0]):
-        days, clock = texts[0], texts[1:]
-    elif parts[1] == "day of year":
-        spelled = [f"{year} {day}" for year, day in zip(*texts[:2], strict=True)]
-        dates = pd.to_datetime(spelled, format="%Y %j", errors="coerce").strftime("%Y-%m-%d")
-        days, clock = list(dates.where(dates.notna(), spelled)), texts[2:]
-    else:
-        days = ["-".join(cell.zfill(2) for cell in cells) for cells in zip(*texts[:3], strict=True)]
-        clock = texts[3:]
-    if not clock:
-        return days
-    # Old loggers write 130 for 01:30, which only the column as a whole can show.
-    packed = len(clock) == 1 and any(cell.isdigit() and len(cell) > 2 for cell in clock[0])
-    return [f"{day} {_clock(cells, packed)}" for day, *cells in zip(days, *clock, strict=True)]
-
-
-def _clock(cells: list[str], packed: bool) -> str:
-    if not cells[0].isdigit():
-        return " ".join(cells)
-    if packed:
-        cells = [cells[0][:-2], cells[0][-2:]]
-    return ":".join(cell.zfill(2) for cell in [*cells, "0"][:3])
+def _origin(text: str) -> str:
+    """The date that a header's numbers count from, in a spelling that `time_unit` takes."""
+    with suppress(InputError):
+        parse_time_unit(f"d since {text}")
+        return text
+    with suppress(InputError):
+        return parse_dates(np.array([text], TEXT), np.zeros(1), None, [])[0].isoformat()
+    problem = f"the times count from {text!r:.60}, which is no certain date."
+    raise InputError(f'{problem} Set time_unit, such as "d since 2020-01-31".', key="time_unit")
 
 
 def _on_clock_of(dates: pd.DatetimeIndex, start: datetime, notes: list[str]) -> pd.Timestamp:

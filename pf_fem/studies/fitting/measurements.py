@@ -1,6 +1,7 @@
 """Pairs of temperature and liquid water content, read from a logger file or a table."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,16 +9,10 @@ import numpy as np
 
 from pf_fem.readers.records import Quantity, RecordFile, read_columns
 from pf_fem.readers.records.layout import Layout
-from pf_fem.readers.records.numbers import read_numbers, without_sentinels
-from pf_fem.readers.records.quantities import (
-    UNITS,
-    check_temperatures,
-    convert,
-    stated_unit,
-    unit_named,
-)
 from pf_fem.readers.records.record import blaming, open_record
-from pf_fem.support.errors import InputError
+from pf_fem.readers.records.selection import refuse_several_records
+from pf_fem.readers.records.values import read_values
+from pf_fem.support.errors import InputError, InputWarning
 from pf_fem.support.typing import Floats
 from pf_fem.support.units import format_duration
 
@@ -45,6 +40,8 @@ def read_measurements(
     source: RecordFile, temperature: str | int | None, liquid: str | int | None
 ) -> Measurements:
     """Columns that are not named are found by their headers. There may be no times."""
+    if source.scale is not None or source.offset is not None:
+        raise InputError("scale and offset would change both columns. State the unit instead.")
     with blaming(source):
         layout = open_record(source, [temperature, liquid])
         first, second = _find(layout, temperature, "temperature"), _find(layout, liquid, "liquid")
@@ -53,12 +50,17 @@ def read_measurements(
         columns: list[tuple[int, Quantity]] = [(first, "temperature"), (second, "fraction")]
         others = {kind for i, kind in enumerate(layout.kinds) if i not in (first, second)}
         if others <= {"empty", "text"} and not (source.time or source.date_format):
-            time, start, rows = None, None, layout.rows
-            values, notes = _without_time(layout, source, columns)
+            use = layout.uncommented()
+            refuse_several_records(layout, source, use, [first, second], None)
+            time, start, rows = None, None, layout.rows[use]
+            values, notes, _ = read_values(layout, source, columns, use)
+            notes.insert(0, "no times: rows are taken in order, and no kinetic rate is fitted")
         else:
             record = read_columns(source, [(index + 1, kind) for index, kind in columns])
             time, start, rows, values = record.times, record.start, record.rows, record.values
             notes = list(record.notes)
+            for doubt in record.doubts:
+                warnings.warn(f"{source.file}: {doubt}", InputWarning, stacklevel=3)
         for row in np.flatnonzero((values[:, 1] < -0.1) | (values[:, 1] > 1))[:1]:
             raise InputError(
                 f"row {rows[row]}: {values[row, 1]:g} is no water content in m³/m³. Set "
@@ -85,21 +87,3 @@ def _find(layout: Layout, column: str | int | None, key: str) -> int:
         labels = ", ".join(map(layout.label, (found or range(len(layout.names)))[:40]))
         raise InputError(f"cannot tell which column it is. Give --{key} one of: {labels}.", key=key)
     return found[0]
-
-
-def _without_time(
-    layout: Layout, source: RecordFile, columns: list[tuple[int, Quantity]]
-) -> tuple[Floats, list[str]]:
-    use = layout.uncommented()
-    suited = UNITS[unit_named(source.unit or "") or "m"][0] == "fraction"
-    units = (None, source.unit) if suited else (source.unit, None)
-    values, notes = [], ["no times: rows are taken in order, and no kinetic rate is fitted"]
-    for (index, quantity), unit in zip(columns, units, strict=True):
-        readings = without_sentinels(read_numbers(layout, index, source, use), quantity)
-        stated = None if unit else stated_unit(layout.names[index], layout.below[index], quantity)
-        converted, remark = convert(readings, quantity, unit, stated)
-        if quantity == "temperature":
-            check_temperatures(converted, readings, layout.rows, insisted=unit is not None)
-        values.append(converted)
-        notes.append(f"{layout.label(index)} {remark}")
-    return np.column_stack(values), notes

@@ -1,0 +1,53 @@
+"""ECMWF's accumulated fields, whose files do not say over what time they were summed."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pf_fem.readers.records.netcdf.axis import SECOND, Axis
+from pf_fem.support.units import DAY, HOUR
+
+
+def is_accumulated(variable: xr.DataArray) -> bool:
+    """Whether ECMWF summed the variable. Its older files show that by the unit alone."""
+    attributes = variable.attrs
+    return attributes.get("GRIB_stepType") == "accum" or attributes.get("units") == "J m**-2"
+
+
+def separate_sums(values: NDArray, axis: Axis) -> tuple[NDArray, Axis, bool]:
+    """The amount in each interval, an axis that has the intervals, and whether they are certain.
+
+    `values` has time first. ERA5 sums over the hour before each stamp, however few stamps are
+    kept; ERA5-Land sums from 00 UTC; monthly means of either are sums over a day.
+    """
+    seconds = axis.dates.astype(np.int64)
+    steps = np.diff(seconds, prepend=seconds[0] - int(DAY))
+    spacing = np.median(steps[1:]) if len(steps) > 1 else HOUR
+    if spacing >= 28 * DAY:
+        notes = [*axis.notes, "monthly means of ECMWF's sums are sums over a day"]
+        return values, replace(axis, durations=np.full(len(steps), DAY), notes=notes), True
+    since_midnight = (seconds - 1) % DAY + 1
+    opens = steps >= since_midnight
+    if running := spacing < DAY and _is_running(values, since_midnight, opens):
+        values = values.copy()
+        values[~opens] -= values[np.flatnonzero(~opens) - 1]
+        durations, note = np.minimum(steps, since_midnight), "sums from 00 UTC are taken apart"
+    else:
+        durations, note = np.full(len(steps), HOUR), "each sum covers the hour before its stamp"
+    dates = axis.dates - (durations / 2).astype(int) * SECOND
+    axis = replace(axis, dates=dates, durations=durations, notes=[*axis.notes, note])
+    return values, axis, running or spacing == HOUR
+
+
+def _is_running(values: NDArray, since_midnight: NDArray, opens: NDArray) -> bool:
+    """Running sums fall back at the start of each day, by more than they change at any hour."""
+    sizes = np.abs(np.nan_to_num(values)).reshape(len(values), -1).mean(axis=1)
+    changes, hours, opens = np.diff(sizes), since_midnight[1:], opens[1:]
+    if opens.all():
+        return False
+    if not opens.any():
+        return len(changes) > 11 and bool((changes >= 0).all())
+    usual = max(np.abs(changes[~opens & (hours == hour)]).mean() for hour in set(hours[~opens]))
+    return bool(-changes[opens].mean() > 1.5 * usual)
