@@ -9,14 +9,17 @@ import zipfile
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta
 
+import numpy as np
+
 from pf_fem.readers.records.keys import TableFile
 from pf_fem.readers.records.rows import Rows
 from pf_fem.readers.records.spelling import fold, is_value, spread
+from pf_fem.readers.records.texts import WIDEST, Texts
 from pf_fem.support.errors import InputError, suggest
 
 LARGEST_FILE = 500e6
-_BLOCK = 100_000
-"""Characters that are split at a time, since Python's own lists of text are dear."""
+_BLOCK = 200_000
+"""Characters that are split at a time. Only a block with odd lines goes the slow way."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -62,7 +65,7 @@ def read_rows(source: TableFile, wanted: Sequence[str], notes: list[str]) -> tup
 def _decode(raw: bytes, encoding: str | None, wanted: Sequence[str], notes: list[str]) -> str:
     encoding = encoding or _find_encoding(raw, wanted, notes)
     try:
-        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return raw.decode(encoding)
     except (LookupError, ValueError) as error:
         problem = f'cannot be read as {encoding} ({error}). Name its encoding, such as "cp1252".'
         raise InputError(problem, key="encoding") from None
@@ -70,6 +73,7 @@ def _decode(raw: bytes, encoding: str | None, wanted: Sequence[str], notes: list
 
 def _blocks(text: str) -> list[str]:
     """Runs of whole lines, tidied. A quoted cell with line breaks stays in one of them."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     blocks, begin = [], 0
     while begin <= len(text):
         end = begin + _BLOCK
@@ -109,7 +113,7 @@ def _find_encoding(raw: bytes, wanted: Sequence[str], notes: list[str]) -> str:
 
 def _find_separator(blocks: list[str]) -> str:
     """The separator that leaves the most numbers and dates whole."""
-    lines = "\n".join(spread(blocks, 10)).split("\n")
+    lines = "\n".join(spread(blocks, 3)).split("\n")
     if lines[0].startswith(("SMET ", "RBR ")) and "," not in lines[0]:
         return " "
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):
@@ -131,11 +135,9 @@ def _find_separator(blocks: list[str]) -> str:
 
 def _split(block: str, separator: str, first: int) -> Rows:
     """The rows of a `block` of lines, of which the first has the number `first`."""
+    if (plain := _split_plain(block, separator, first)) is not None:
+        return plain
     lines = block.split("\n")
-    numbers = range(first, first + len(lines))
-    if not re.search(r'["(\[]| [AP]M' if separator == " " else '"', block):
-        mark = None if separator == " " else separator
-        return Rows.of([line.split(mark) for line in lines], numbers)
     if separator != " ":
         # A quoted cell may hold line breaks, but a stray quote must not swallow the rows below.
         broken = (f"{line}\n" for line in lines)
@@ -150,7 +152,42 @@ def _split(block: str, separator: str, first: int) -> Rows:
                 return Rows.of(list(rows.values()), list(rows))
         except csv.Error:
             pass
-    return Rows.of([_split_line(line, separator) for line in lines], numbers)
+    return Rows.of(
+        [_split_line(line, separator) for line in lines], range(first, first + len(lines))
+    )
+
+
+def _split_plain(block: str, separator: str, first: int) -> Rows | None:
+    """The same at NumPy's speed, if every separator parts two cells."""
+    spaced = separator == " "
+    if not (block + separator).isascii() or (spaced and re.search(r"[(\[]| [AP]M", block)):
+        return None
+    text = block.replace("\t", " ") if spaced else block
+    buffer = np.frombuffer(f"{text}\n".encode() + bytes(WIDEST), np.uint8)
+    ends = np.flatnonzero((buffer == ord(separator)) | (buffer == ord("\n"))).astype(np.int32)
+    begins = np.append(np.int32(0), ends[:-1] + 1)
+    limits = np.flatnonzero(buffer[ends] == ord("\n")) + 1
+    if spaced:
+        filled = ends > begins
+        begins, ends, limits = begins[filled], ends[filled], np.r_[0, np.cumsum(filled)][limits]
+
+    def strip() -> None:
+        for edge, inside, step in ((begins, 0, 1), (ends, -1, -1)):
+            some = np.flatnonzero(buffer[edge + inside] <= ord(" "))
+            while (some := some[begins[some] < ends[some]]).size:
+                edge[some] += step
+                some = some[buffer[edge[some] + inside] <= ord(" ")]
+
+    strip()
+    if quotes := block.count('"'):
+        quoted = (buffer[begins] == ord('"')) & (buffer[ends - 1] == ord('"')) & (ends > begins + 1)
+        if 2 * np.count_nonzero(quoted) != quotes:
+            return None
+        begins[quoted] += 1
+        ends[quoted] -= 1
+        strip()
+    cells = Texts(buffer, begins, ends - begins)
+    return Rows.of_cells(cells, np.diff(limits, prepend=0), first + np.arange(len(limits)))
 
 
 def _split_line(line: str, separator: str) -> list[str]:

@@ -1,7 +1,6 @@
 """From text to dates: which spelling a column uses, and in which zone its clock runs."""
 
 import re
-from array import array
 from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pf_fem.readers.records.keys import parse_zone
-from pf_fem.readers.records.rows import Texts
 from pf_fem.readers.records.spelling import DATE, WEEKDAY, ZONE_HOURS
+from pf_fem.readers.records.texts import Texts
 from pf_fem.support.errors import InputError
 
 COMPACT = re.compile(r"((?:19|20)\d{6})(?:T?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
@@ -27,13 +26,13 @@ def parse_dates(
 ) -> pd.DatetimeIndex:
     """The dates in `cells`; with a zone if they carry offsets, that of the earliest."""
     if date_format is not None:
-        whole = _by_format(cells.tolist(), date_format)
+        whole = _by_format(list(cells), date_format)
         # A format of the day alone settles its order, and the clock is read as usual.
         if not whole.hasnans or re.search("%[HI]", date_format):
             _refuse(whole.isna(), cells, rows, f"does not match {date_format!r}.")
             return whole
     days, day_of, clocks, clock_of = _halve(cells, rows)
-    first = rows[np.unique(day_of, return_index=True)[1]]
+    first = rows[np.diff(np.maximum.accumulate(day_of), prepend=-1) > 0]
     if date_format is None:
         midnights = _find_days(days, first, len(clocks) > len(days), notes)
     else:
@@ -61,28 +60,36 @@ def fixed_zone(text: str) -> tzinfo:
 def _halve(cells: Texts, rows: NDArray) -> tuple[list[str], NDArray, list[dict], NDArray]:
     """The distinct days and clock times, and which of each a cell has.
 
-    A long record has few of either, so only a cell with a new half needs to be parsed.
+    A long record has few of either. So all cells are cut where one has the end of its day, and
+    only the distinct halves are parsed. The cells that this does not suit take another turn.
     """
-    days: dict[str, int] = {}
-    endings: dict[str, int] = {}
+    days: list[str] = []
     clocks: list[dict] = []
-    day_of, clock_of, cut = array("i"), array("i"), 0
-    for begin in range(0, len(cells), 10_000):
-        for cell in cells[begin : begin + 10_000].tolist():
-            day, clock = days.get(cell[:cut]), endings.get(cell[cut:])
-            if day is None or clock is None:
-                if not (match := DATE.fullmatch(_expand(cell))):
-                    problem = f"row {rows[len(day_of)]}: {cell!r:.60} is not a date. {_MEND}"
-                    raise InputError(problem, key="date_format")
-                cut = match.end("day")
-                day = days.setdefault(cell[:cut], len(days))
-                clock = endings.setdefault(cell[cut:], len(endings))
-                if clock == len(clocks):
-                    clocks.append(match.groupdict())
-            day_of.append(day)
-            clock_of.append(clock)
-    bare = [WEEKDAY.sub("", day, count=1) for day in days]
-    return bare, np.asarray(day_of), clocks, np.asarray(clock_of)
+    day_of, clock_of = np.empty((2, len(cells)), np.int32)
+    left = np.arange(len(cells), dtype=np.int32)
+    while left.size:
+        if not (match := DATE.fullmatch(_expand(cell := cells[left[0]]))):
+            problem = f"row {rows[left[0]]}: {cell!r:.60} is not a date. {_MEND}"
+            raise InputError(problem, key="date_format")
+        day, ending = cell[: match.end("day")], cell[match.end("day") :]
+        (heads, head_of), (tails, tail_of) = map(
+            Texts.distinct, cells.take(left).cut(len(day.encode()))
+        )
+        endings = [_match(day, tail) for tail in tails]
+        suited = np.array([bool(_match(head, ending)) for head in heads])[head_of]
+        suited &= np.array([bool(match) for match in endings])[tail_of]
+        done, left = left[suited], left[~suited]
+        day_of[done], clock_of[done] = len(days) + head_of[suited], len(clocks) + tail_of[suited]
+        days += heads
+        clocks += [match.groupdict() if match else {} for match in endings]
+    (day_of, used_days), (clock_of, used_clocks) = pd.factorize(day_of), pd.factorize(clock_of)
+    bare = [WEEKDAY.sub("", days[index], count=1) for index in used_days]
+    return bare, day_of, [clocks[index] for index in used_clocks], clock_of
+
+
+def _match(day: str, ending: str) -> re.Match[str] | None:
+    match = DATE.fullmatch(_expand(day + ending))
+    return match if match and match.end("day") == len(day) else None
 
 
 def localise(dates: pd.DatetimeIndex, zone: tzinfo, rows: NDArray) -> pd.DatetimeIndex:

@@ -89,7 +89,7 @@ def read_rbr(rows: Rows, notes: list[str]) -> Layout:
     if NUMBER.fullmatch(body[0][0]):
         for number in body.numbers[body.widths != len(names)][:1]:
             raise InputError(f"row {number} lacks a channel, or is no reading. Mend it.")
-        columns = [body.column(index) for index in range(len(names))]
+        columns = [body.column(index).padded() for index in range(len(names))]
         body = Rows.of_columns([*columns, _rbr_times(remarks, len(body))], body.numbers)
         names.append("time")
         notes.append("the rows have no times: they follow from Logging start and Sample period")

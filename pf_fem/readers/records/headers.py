@@ -89,7 +89,7 @@ def _with_unit_columns(layout: Layout) -> Layout:
     below = [list(cells) for cells in layout.below]
     for index, name in enumerate(layout.names):
         if fold(name) in ("unit", "units"):
-            units = set(filter(unit_named, set(layout.body.column(index))))
+            units = set(filter(unit_named, layout.body.column(index).distinct()[0]))
             if len(units) > 1:
                 mend = "Choose rows with where, or split the file."
                 raise InputError(f"mixes the units {', '.join(sorted(units))}. {mend}")
@@ -167,7 +167,7 @@ def _header_row(
 
 def _refuse_overflow(width: int, body: Rows) -> None:
     longer = body.take(body.widths > width)
-    longer = longer.take(longer.column(width) != "")
+    longer = longer.take(longer.column(width).lengths > 0)
     for number, row in zip(longer.numbers, longer, strict=True):
         if NUMBER.fullmatch(row[width]) and is_value(row[0]):
             raise InputError(

@@ -41,13 +41,9 @@ class Layout:
         """The number in the file of each row of the body."""
         return self.body.numbers
 
-    def initials(self, index: int) -> NDArray:
-        """The first character of each cell of a column."""
-        return self.body.column(index).astype("U1")
-
     def uncommented(self) -> NDArray:
         """Which rows of the body are not remarks. A spreadsheet's #REF! is a missing value."""
-        use = ~np.isin(self.initials(0), ["#", "/"])
+        use = ~self.body.column(0).begin_with(b"#/")
         for position in np.flatnonzero(~use).tolist():
             use[position] = not is_remark(self.body[position])
         return use

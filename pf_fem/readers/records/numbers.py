@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pf_fem.readers.records.keys import TableFile
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.quantities import Quantity
-from pf_fem.readers.records.rows import Texts
 from pf_fem.readers.records.spelling import NO_VALUE, NUMBER, has_digit
+from pf_fem.readers.records.texts import WIDEST, Texts
 from pf_fem.support.errors import InputError
 
 # What loggers and archives write for "no reading". 6999 and 7999 are Campbell's, 888.88 HOBO's.
@@ -25,6 +25,13 @@ _VALID = {
         rf"[+-]?(?:[1-9]\d{{0,2}}(?:[{other}'’ ]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eEdD].*)?"
     )
     for mark, other in (".,", ",.")
+}
+_PLAIN = {
+    mark: bytes(
+        code if code in b"\x000123456789+-eE" else ord("." if chr(code) == mark else "?")
+        for code in range(256)
+    )
+    for mark in ".,"
 }
 _TO_PYTHON = {
     mark: str.maketrans(f"{mark}dD", ".ee", f"{other}'’ ") for mark, other in (".,", ",.")
@@ -54,49 +61,50 @@ def read_numbers(
         first = next(i for i, cell in enumerate(cells) if _GROUPED.fullmatch(cell))
         problem = f'{place(first)} may hold decimals or thousands. Set decimal = "." or ",".'
         raise InputError(problem, key="decimal")
-    numbers = _plain_numbers(cells, decimal)
+    numbers = np.concatenate(
+        [_plain_numbers(block, decimal) for block in cells.blocks()] or [np.zeros(0)]
+    )
     for mark in filter(has_digit, marks):
-        numbers[cells == mark] = np.nan
-    first_word = None
-    for position in np.flatnonzero(np.isnan(numbers) & (cells != "")).tolist():
-        if (cell := cells[position]).casefold() in marks:
-            continue
-        if not has_digit(cell):
-            first_word = first_word or place(position)
-        elif (number := _number(cell, decimal)) is not None:
-            numbers[position] = number
-        elif matters is None or matters[position]:
-            if NUMBER.fullmatch(cell):
+        numbers[cells.padded() == mark.encode()] = np.nan
+    odd = np.flatnonzero(np.isnan(numbers) & (cells.lengths > 0))
+    if odd.size:
+        texts, codes = cells.take(odd).distinct()
+        texts = ["" if text.casefold() in marks else text for text in texts]
+        numbers[odd] = np.array([_number(text, decimal) for text in texts])[codes]
+        damaged = np.isnan(numbers[odd]) & np.array([has_digit(text) for text in texts])[codes]
+        for position in odd[damaged if matters is None else damaged & matters[odd]][:1]:
+            if NUMBER.fullmatch(cells[position]):
                 problem = f"{place(position)} is no number if the decimal mark is {decimal!r}."
                 raise InputError(f"{problem} Use one mark throughout.", key="decimal")
-            mend = f'Mend it, or set missing = ["{cell:.60}"].'
+            mend = f'Mend it, or set missing = ["{cells[position]:.60}"].'
             raise InputError(f"{place(position)} is not a number. {mend}", key="missing")
-    if first_word:
-        layout.notes.append(f"words count as missing values, first in {first_word}")
+        words = np.array([bool(text) and not has_digit(text) for text in texts])[codes]
+        for position in odd[words][:1]:
+            layout.notes.append(f"words count as missing values, first in {place(position)}")
     listed = [mark for mark in source.missing or () if not isinstance(mark, str)]
     numbers[np.isin(numbers, [*listed, *layout.missing]) | ~(np.abs(numbers) < 1e30)] = np.nan
     return numbers
 
 
 def _plain_numbers(cells: Texts, decimal: str) -> NDArray:
-    """The cells that Python reads as we do, in blocks at NumPy's speed; NaN for the others."""
+    """The cells that Python reads as we do, at NumPy's speed; NaN for the others."""
+    padded = cells.padded()
+    spelled = np.frombuffer(padded.tobytes().translate(_PLAIN[decimal]), padded.dtype)
+    # A sign alone, or one at the end, is no number to Python.
+    last = cells.buffer[cells.begins + cells.lengths - 1]
+    plain = (last >= ord("0")) & (last <= ord("9")) & (cells.lengths > 0) & (cells.lengths < WIDEST)
+    plain[np.flatnonzero(spelled.view(np.uint8) == ord("?")) // padded.itemsize] = False
     numbers = np.full(len(cells), np.nan)
-    for begin in range(0, len(cells), 10_000):
-        block = cells[begin : begin + 10_000]
-        plain = (np.strings.lstrip(block, f"0123456789+-eE{decimal}") == "") & (
-            np.strings.strip(block, "+-eE.,") != ""
-        )
-        block = block[plain] if decimal == "." else np.strings.replace(block[plain], ",", ".")
-        with suppress(ValueError), np.errstate(over="ignore"):
-            numbers[begin : begin + 10_000][plain] = block.astype(float)
+    with suppress(ValueError), np.errstate(over="ignore"):
+        numbers[plain] = spelled[plain].astype(float)
     return numbers
 
 
-def _number(cell: str, decimal: str) -> float | None:
+def _number(cell: str, decimal: str) -> float:
     if not NUMBER.fullmatch(cell):
-        return None
+        return np.nan
     cell = f"-{cell.strip('()-')}" if cell[-1] in ")-" else cell
-    return float(cell.translate(_TO_PYTHON[decimal])) if _VALID[decimal].fullmatch(cell) else None
+    return float(cell.translate(_TO_PYTHON[decimal])) if _VALID[decimal].fullmatch(cell) else np.nan
 
 
 def without_sentinels(readings: NDArray, quantity: Quantity) -> NDArray:
@@ -120,10 +128,13 @@ def without_sentinels(readings: NDArray, quantity: Quantity) -> NDArray:
 def _find_decimal(cells: Texts, missing: frozenset[str], layout: Layout) -> str | None:
     """The column's own decimal mark or else the file's; None if "1,234" could be either."""
     seen = set()
-    for begin in range(0, len(cells), 10_000):
-        block = cells[begin : begin + 10_000]
-        block = block[(np.strings.find(block, ".") >= 0) | (np.strings.find(block, ",") >= 0)]
-        marked = [cell for cell in dict.fromkeys(block.tolist()) if cell.casefold() not in missing]
+    for block in cells.blocks():
+        padded = block.padded()
+        characters = padded.view(np.uint8)
+        block = block.take(
+            np.flatnonzero((characters == ord(".")) | (characters == ord(","))) // padded.itemsize
+        )
+        marked = [cell for cell in block.distinct()[0] if cell.casefold() not in missing]
         for proof in _proven_marks(marked):
             return proof
         seen |= {mark for cell in filter(_GROUPED.fullmatch, marked) for mark in cell}

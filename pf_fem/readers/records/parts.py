@@ -3,13 +3,10 @@
 import re
 from calendar import isleap
 from datetime import datetime, timedelta
-from functools import reduce
-
-import numpy as np
 
 from pf_fem.readers.records.dates import COMPACT
-from pf_fem.readers.records.rows import Texts, each
 from pf_fem.readers.records.spelling import PARTS, kind_of, stem
+from pf_fem.readers.records.texts import Texts
 from pf_fem.support.errors import InputError
 
 
@@ -23,8 +20,8 @@ def join_parts(texts: list[Texts], names: list[str], date_format: str | None) ->
     if len(texts) == 1:
         return texts[0]
     if date_format and (len(texts) > 2 or re.search("%[HIj]", date_format)):
-        return _joined(texts, " ")
-    texts = [each(_whole, column) for column in texts]
+        return Texts.joined(texts, " ")
+    texts = [column.changed(_whole) for column in texts]
     parts = [part_named(name) for name in names]
     for order in (["year", "month", "day"], ["year", "month"], ["year", "day of year"]):
         if set(parts[: len(order)]) == set(order):
@@ -34,19 +31,19 @@ def join_parts(texts: list[Texts], names: list[str], date_format: str | None) ->
     if kind_of(texts[0][0]) != "number" or COMPACT.fullmatch(texts[0][0]):
         days, clock = texts[0], texts[1:]
     elif not date_format and _counts_days(texts, parts, names[1]):
-        days, clock = each(_day_of_year, _joined(texts[:2], " ")), texts[2:]
+        days, clock = Texts.joined(texts[:2], " ").changed(_day_of_year), texts[2:]
     else:
-        days, clock = _joined([each(_padded, column) for column in texts[:3]], "-"), texts[3:]
+        days, clock = (
+            Texts.joined([column.changed(_padded) for column in texts[:3]], "-"),
+            texts[3:],
+        )
     if not clock:
         return days
     # Old loggers write 130 for 01:30, which only the column as a whole can show.
-    long = np.strings.isdigit(clock[0]) & (np.strings.str_len(clock[0]) > 2)
-    packed = len(clock) == 1 and bool(long.any())
-    return _joined([days, each(lambda text: _clock(text, packed), _joined(clock, "|"))], " ")
-
-
-def _joined(columns: list[Texts], mark: str) -> Texts:
-    return reduce(lambda left, right: left + mark + right, columns)
+    packed = len(clock) == 1 and any(c.isdigit() and len(c) > 2 for c in clock[0].distinct()[0])
+    return Texts.joined(
+        [days, Texts.joined(clock, "|").changed(lambda text: _clock(text, packed))], " "
+    )
 
 
 def _whole(cell: str) -> str:
@@ -60,13 +57,14 @@ def _padded(cell: str) -> str:
 
 def _counts_days(texts: list[Texts], parts: list[str | None], name: str) -> bool:
     """Whether the column after the year holds days of the year, and not months."""
-    if parts[1] is not None or not np.strings.isdigit(texts[1]).all():
+    years, numbers = (column.distinct()[0] for column in texts[:2])
+    if parts[1] is not None or not all(map(str.isdecimal, numbers)):
         return parts[1] in ("day of year", "day") and "month" not in parts
     if len(texts) > 2 and parts[2] != "hour":
         return False
-    if any(len(cell.lstrip("0")) > 2 or cell.zfill(2)[-2:] > "31" for cell in set(texts[1])):
+    if max(map(int, numbers)) > 31:
         return True
-    if len(texts) == 2 and not re.match("m|$", name, re.I) and len(set(texts[0])) == 1:
+    if len(texts) == 2 and not re.match("m|$", name, re.I) and len(years) == 1:
         raise InputError(
             f"column {name!r} may count months or days of the year. "
             'Set date_format = "%Y-%m" for months, or "%Y %j" for days.',

@@ -4,14 +4,14 @@ import json
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pf_fem.readers.records.keys import TableFile, choices_of
 from pf_fem.readers.records.layout import Layout
-from pf_fem.readers.records.rows import each
-from pf_fem.readers.records.spelling import NUMBER, kind_of, stem
+from pf_fem.readers.records.spelling import NO_VALUE, NUMBER, stem
 from pf_fem.support.errors import InputError, suggest
 
 _TAG = r"[.-]?(?:id|name|code|no\.?|nr\.?|num|number|label|#)?"
@@ -49,15 +49,17 @@ def select(layout: Layout, source: TableFile) -> Layout:
     body = layout.body
     for name, choices in choices_of(source).items():
         index = layout.find_key(name, "where")
-        cells = body.column(index)
-        keep = each(lambda cell: matches(cell, choices), cells, bool)  # noqa: B023
+        cells, codes = body.column(index).distinct()
+        keep = np.array([matches(cell, choices) for cell in cells])[codes]
         wanted = " or ".join(map(str, choices))
         if not keep.any():
-            hint = suggest(wanted, filter(None, dict.fromkeys(cells)))
+            hint = suggest(wanted, filter(None, cells))
             raise InputError(f"no row has {wanted} in {layout.label(index)}. {hint}", key="where")
         layout.notes.append(f"rows with {wanted} in {layout.label(index)}: {keep.sum()}")
         # A repeated header stays, since it may announce other columns.
-        body = body.take(keep | ((cells == layout.names[index]) & (cells != "")))
+        body = body.take(
+            keep | np.array([cell == layout.names[index] != "" for cell in cells])[codes]
+        )
     return replace(layout, body=body)
 
 
@@ -92,13 +94,9 @@ def refuse_several_records(
 
 def _labels(layout: Layout, index: int, use: NDArray) -> tuple[list[str], NDArray]:
     """The distinct values of a column, and which of them each row has; -1 for none."""
-    seen: dict[str, int] = {}
-    codes = each(
-        lambda cell: -1 if kind_of(cell) == "empty" else seen.setdefault(cell, len(seen)),
-        layout.body.take(use).column(index),
-        int,
-    )
-    return list(seen), codes
+    cells, codes = layout.body.take(use).column(index).distinct()
+    known = np.array([cell.casefold() not in NO_VALUE for cell in cells])
+    return list(compress(cells, known)), np.where(known, np.cumsum(known) - 1, -1)[codes]
 
 
 def _is_label(cell: str) -> bool:

@@ -14,16 +14,17 @@ from pf_fem.readers.records.keys import RecordFile, parse_time_unit, parse_zone
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.numbers import read_numbers
 from pf_fem.readers.records.parts import join_parts, part_named
-from pf_fem.readers.records.rows import TEXT
 from pf_fem.readers.records.spelling import (
     NUMBER,
     TIME_NAME,
     ZONE_HOURS,
     fold,
     has_digit,
+    is_value,
     kind_of,
     stem,
 )
+from pf_fem.readers.records.texts import Texts
 from pf_fem.support.errors import InputError, suggest
 from pf_fem.support.units import SECONDS_IN, YEAR, format_duration
 
@@ -33,7 +34,7 @@ _ORIGIN = re.compile(r"(?<![a-z])(?:since|after|from)[ _:]+([^()\[\]\n]*\d{4}[^(
 _OF_EXTREME = re.compile(r"tmx|tmn|max|min(?!ute)|peak", re.I)
 _CLOCKS = ("time", "hour", "zeit", "uhrzeit", "heure", "hora")
 _DAYS = (("year", "month", "day"), ("year", "day of year"), ("year", "month"), ("year", "day"))
-_NUMERALS = list("0123456789-")
+_DIGITS = b"0123456789"
 _LONGEST = 1e7 * YEAR
 
 
@@ -73,14 +74,18 @@ def timed_rows(layout: Layout, columns: list[int], values: list[int]) -> NDArray
     heading = fold(layout.names[columns[0]])
     use = layout.uncommented()
     # Only rows that lack a plain time or a value need a closer look.
-    timed = np.logical_and.reduce([layout.initials(index) != "" for index in columns[1:]])
-    timed &= np.strings.isdigit(layout.initials(columns[0]))
-    numeric = np.logical_or.reduce([np.isin(layout.initials(i), _NUMERALS) for i in values])
-    for position in np.flatnonzero(use & ~(timed & numeric)).tolist():
+    column = layout.body.column
+    plain = np.logical_or.reduce([column(index).begin_with(_DIGITS + b"-") for index in values])
+    plain &= column(columns[0]).begin_with(_DIGITS)
+    rest = np.flatnonzero(~plain)
+    plain[rest] = column(columns[0]).take(rest).each(is_value)
+    for index in columns[1:]:
+        plain &= column(index).lengths > 0
+    for position in np.flatnonzero(use & ~plain).tolist():
         row = layout.body[position]
-        cell, *rest = (row[index] if index < len(row) else "" for index in columns)
+        cell, *others = (row[index] if index < len(row) else "" for index in columns)
         valued = any(NUMBER.fullmatch(row[index]) for index in values if index < len(row))
-        if has_digit(cell) and (valued or (kind_of(cell) != "text" and all(rest))):
+        if has_digit(cell) and (valued or (kind_of(cell) != "text" and all(others))):
             continue
         use[position] = False
         place = f"row {layout.rows[position]}"
@@ -108,7 +113,9 @@ def read_times(
     body = layout.body.take(use)
     rows, heading = body.numbers, " ".join(_heading(layout, index) for index in columns)
     counted = len(columns) == 1 and not source.date_format and NUMBER.fullmatch(body[0][columns[0]])
-    if counted and (source.time_unit or not all(map(COMPACT.fullmatch, body.column(columns[0])))):
+    if counted and (
+        source.time_unit or not all(map(COMPACT.fullmatch, body.sample().column(columns[0])))
+    ):
         seconds, origin = _count(layout, columns[0], use, source)
         if origin is None:
             return seconds, None
@@ -186,7 +193,7 @@ def _origin(text: str) -> str:
         parse_time_unit(f"d since {text}")
         return text
     with suppress(InputError):
-        return parse_dates(np.array([text], TEXT), np.zeros(1), None, [])[0].isoformat()
+        return parse_dates(Texts.of([text]), np.zeros(1), None, [])[0].isoformat()
     problem = f"the times count from {text!r:.60}, which is no certain date."
     raise InputError(f'{problem} Set time_unit, such as "d since 2020-01-31".', key="time_unit")
 
