@@ -132,7 +132,12 @@ def test_a_polar_map_is_kept_and_a_stretched_one_is_not(tmp_path):
         {"compression": "zlib", "byteorder": ">", "bigtiff": True},
         {"keys": {RASTER: 2}, "corner": (400_001, 7_699_999)},
         {"heights": np.int16(np.rint(HEIGHTS * 10 - 100)), "more": metadata(scale=0.1, offset=10)},
-        {"heights": np.int16(np.rint(HEIGHTS * 100)), "up": 0.01, "bigtiff": True},
+        {
+            "heights": np.int16(np.rint(HEIGHTS * 100)),
+            "up": 0.01,
+            "bigtiff": True,
+            "byteorder": ">",
+        },
         {"up": 2},
         {"heights": HEIGHTS * 100, "more": metadata(unittype="cm")},
         {"heights": HEIGHTS / FOOT, "keys": {PROJECTION: 32606, VERTICAL_UNITS: 9002}},
@@ -266,6 +271,18 @@ def test_links_in_a_file_are_not_followed(tmp_path, server):
     with rasterio.open(path) as unguarded:
         unguarded.overviews(1)
     assert called()  # So the danger is real, and this test would see it.
+
+
+@pytest.mark.parametrize(
+    "system", ["+init={}:a", "+&#105;nit={}:a", "+proj=tinshift +file={}", "{}"]
+)
+def test_a_coordinate_system_is_not_taken_from_another_file(tmp_path, system):
+    (other := tmp_path / "other").write_text("<a> +proj=merc +ellps=WGS84 <>")
+    text = f"<PAMDataset><SRS>{system.format(other)}</SRS></PAMDataset>"
+    path = write(tmp_path)
+    (tmp_path / "ground.tif.aux.xml").write_text(text)
+    with pytest.raises(pf.InputError, match=r"never followed|FILE_ACCESS=NO"):
+        read(path)
 
 
 @pytest.mark.filterwarnings("ignore:.*elevation_unit")

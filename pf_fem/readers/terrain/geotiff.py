@@ -4,6 +4,7 @@ GDAL follows what a file refers to, be it another file or a network address. So 
 and a folder that holds links to the file and to its plain companions, and nothing else.
 """
 
+import html
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -14,9 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from pf_fem.readers.meshes.text import read_bytes
 from pf_fem.readers.terrain.grid import Grid, Window
 from pf_fem.readers.terrain.projection import (
     FOOT,
+    NAMES_A_FILE,
     SURVEY_FOOT,
     import_rasterio,
     projection_beside,
@@ -27,6 +30,7 @@ from pf_fem.support.typing import Floats
 
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 PIXEL_SCALE, TIE_POINT, GEO_KEYS, LINEAR_UNITS = 33550, 33922, 34735, 3076
+GEO_TEXT, METADATA = 34737, 42112
 METRES_BY_CODE = {9002: FOOT, 9003: SURVEY_FOOT, 9036: 1000.0, 1033: 0.01, 1025: 0.001}
 OPTIONS = {
     "GTIFF_REPORT_COMPD_CS": "YES",  # Else the unit and the scale of the heights are lost.
@@ -38,9 +42,9 @@ OPTIONS = {
 def open_geotiff(path: Path) -> Iterator[Grid]:
     """The grid, whose values can be read until the block ends."""
     with ExitStack() as stack:
-        dataset = stack.enter_context(_open(path))
+        dataset, tags = stack.enter_context(_open(path))
         mask_file = path.with_name(path.name + ".msk")
-        mask = stack.enter_context(_open(mask_file)) if mask_file.is_file() else None
+        mask = stack.enter_context(_open(mask_file))[0] if mask_file.is_file() else None
         bands = [band.name for band in dataset.colorinterp]
         if bands[0] == "palette" or bands[1:] not in ([], ["alpha"]):
             raise InputError(
@@ -55,7 +59,6 @@ def open_geotiff(path: Path) -> Iterator[Grid]:
         if not (np.isfinite(transform).all() and np.linalg.det(transform[:, :2])):
             raise InputError("the pixel size or the origin is impossible; export the grid again")
 
-        tags = _tags(path)
         scale, offset = dataset.scales[0], dataset.offsets[0]
         pixel, tie = tags.get(PIXEL_SCALE, ()), tags.get(TIE_POINT, ())
         # Some writers repeat the pixel's width in the place of a scale.
@@ -87,22 +90,34 @@ def open_geotiff(path: Path) -> Iterator[Grid]:
 
 
 def _tags(path: Path) -> dict[int, Any]:
-    """Those that GDAL drops from a local grid, or from one without a vertical datum."""
+    """The tags as they are written, some of which GDAL drops if a coordinate system is partial."""
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+    with path.open("rb") as file:
         head = file.read(16)
-        if head.startswith(b"MM\0+"):  # Pillow cannot read this rare kind.
-            return {}
-        directory = ImageFileDirectory_v2(head if head.startswith(b"II+") else head[:8])
+        # Pillow knows a BigTIFF only by its little-endian mark.
+        start = b"II+\0" + head[4:] if b"+" in head[2:4] else head[:8]
+        directory = ImageFileDirectory_v2(start, prefix=head[:2])
         file.seek(directory.next)
         directory.load(file)
-        found = {tag: directory.get(tag) for tag in (PIXEL_SCALE, TIE_POINT, GEO_KEYS)}
-    return {tag: value for tag, value in found.items() if isinstance(value, tuple)}
+        wanted = PIXEL_SCALE, TIE_POINT, GEO_KEYS, GEO_TEXT, METADATA
+        return {tag: directory[tag] for tag in wanted if tag in directory}
+
+
+def _refuse_links(tags: dict[int, Any], companion: Path) -> None:
+    """GDAL opens a file that is named for overviews, and PROJ one in a coordinate system."""
+    text = f"{tags.get(GEO_TEXT)} {tags.get(METADATA)} "
+    text += read_bytes(companion).decode(errors="replace") if companion.is_file() else ""
+    text = html.unescape(html.unescape(text))
+    if NAMES_A_FILE.search(text) or "OVERVIEW_FILE" in text.upper():
+        raise InputError(
+            f"the file or {companion.name} refers to another file, for overviews or a coordinate "
+            "system, and such links are never followed; export the grid again without them"
+        )
 
 
 @contextmanager
-def _open(path: Path) -> Iterator[Any]:
+def _open(path: Path) -> Iterator[tuple[Any, dict[int, Any]]]:
     rasterio = import_rasterio()
     links = {"tif": path, "tif.aux.xml": path.with_name(path.name + ".aux.xml")}
     links |= {end: path.with_suffix(f".{end}") for end in ("tfw", "TFW", "tifw", "wld")}
@@ -111,19 +126,17 @@ def _open(path: Path) -> Iterator[Any]:
         rasterio.Env(**OPTIONS),
         warnings.catch_warnings(),
     ):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        warnings.simplefilter("ignore", UserWarning)  # Of faults that get our own message.
         for end, target in links.items():
             if target.is_file() and not (link := Path(folder, f"grid.{end}")).exists():
                 link.symlink_to(target.resolve())
         try:
+            _refuse_links(tags := _tags(path), links["tif.aux.xml"])
             with rasterio.open(Path(folder, "grid.tif"), driver="GTiff") as dataset:
-                if dataset.tags(ns="OVERVIEWS"):  # GDAL would open that if it wanted an overview.
-                    raise InputError(
-                        "the file refers to another for its overviews, and such links are never "
-                        "followed; export the grid again without them"
-                    )
-                yield dataset
-        except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
+                yield dataset, tags
+        except InputError:
+            raise
+        except Exception as error:  # GDAL's complaints come as classes that rasterio keeps private.
             reason = str(error.__cause__ or error).replace(f"{folder}/", "")
             raise InputError(
                 f"the GeoTIFF is damaged or cut short ({reason.replace('grid.tif', path.name)}); "

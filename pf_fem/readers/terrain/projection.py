@@ -26,6 +26,11 @@ METRES_IN = {
 MOST_DISTORTION = 0.1
 """A map is left for UTM if its lengths are off by more than this share. Polar maps stay within."""
 
+NAMES_A_FILE = re.compile(
+    r"(?is)\binit(?!=(epsg|esri):\d)\s*=|^(?=.*\bproj\s*=).*(?<![a-z])(file|model|grids)\s*="
+)
+"""The keys of a PROJ string whose files are opened as soon as the string is parsed."""
+
 FIGURE = ("ellps", "a", "b", "rf", "f", "R")
 """PROJ's keys for the shape of the Earth."""
 WGS84 = {"ellps": "WGS84"}
@@ -90,7 +95,7 @@ def projection_beside(path: Path) -> Projection:
             text = read_bytes(beside, 65536).decode(errors="replace").strip()
             text = re.sub(r'(?i),\s*(EXTENSION|REMARK)\s*[\[(]("[^"]*"|[^\])"])*[\])]', "", text)
             stated = _by_its_words(text)
-            if re.match(r"(?i)[A-Z_]+\s*\[", text) and "+init" not in text:
+            if re.match(r"(?i)[A-Z_]+\s*\[", text) and not NAMES_A_FILE.search(text):
                 with suppress(InputError, ValueError), import_rasterio().Env():
                     stated = projection_of(import_rasterio().crs.CRS.from_wkt(text))
             return stated
