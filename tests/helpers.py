@@ -1,6 +1,7 @@
 """Small cases, meshes and command-line calls that many tests share."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -58,6 +59,11 @@ def finish(case):
     for _ in simulation:
         pass
     return simulation
+
+
+def about_the_case(result):
+    """A run's warnings, but for those about its number of ranks, which depend on the machine."""
+    return [doubt for doubt in result.summary["warnings"] if not re.match(r"\d+ ranks ", doubt)]
 
 
 def slope(sizes, errors):

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.image import imread
 
 import pf_fem as pf
-from helpers import ROOT, command
+from helpers import ROOT, about_the_case, command
 
 DEMOS = ROOT / "demos"
 
@@ -16,7 +16,7 @@ def run(demo, folder, *settings, ranks=2):
     result = pf.Result(folder)
     assert result.summary["ranks"] == ranks
     assert result.summary["energy_error"] <= 1e-6
-    assert not result.summary["warnings"]
+    assert not about_the_case(result)
     return result
 
 

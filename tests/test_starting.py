@@ -11,6 +11,7 @@ from helpers import (
     MESH_KINDS,
     ROOT,
     SOIL,
+    about_the_case,
     command,
     dimension_of,
     make_case,
@@ -179,7 +180,7 @@ def test_two_ranks_start_and_record_as_one_does(tmp_path):
     command(*cases, program=("-c", script), ranks=2)
     for case in cases:
         one, two = pf.run(pf.Case.from_file(case)), pf.Result(f"{case}.out")
-        assert one.summary["warnings"] == two.summary["warnings"]
+        assert about_the_case(one) == about_the_case(two)
         for name in ("temperature", "liquid_fraction"):
             np.testing.assert_allclose(two.fields(0)[name], one.fields(0)[name], atol=1e-9)
         columns = one.history.filter(regex="ice_|snow|coldest|thaw_depth|power").columns
