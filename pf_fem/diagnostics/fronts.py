@@ -63,7 +63,8 @@ def ice_table(ground: Ground, u: Floats, χ: Floats) -> float:
     """The top of the ice: of ground that holds some at its freezing point, or is mostly ice."""
     for i in range(u.size - 1):
         m = ground.material[i]
-        if ground.latent_span[m] > 0:
+        warm = min(u[i], u[i + 1]) > ground.freezing_point[m]
+        if ground.latent_span[m] > 0 and not (warm and min(χ[i], χ[i + 1]) > 0.5):
             upper, lower = _ends(ground, u, χ, i)
             point = ground.freezing_point[m]
             freezing = max(_entry(u[i], u[i + 1], point), _entry(upper, lower, ICE_FREE))
@@ -122,48 +123,68 @@ def sharpen(
     reach = REACH * _between(ground.cell_height, i, share)
     top, bottom = isotherm - reach, isotherm + reach
     (first, above), (last, below) = _find(depth, top), _find(depth, bottom)
-    across_a_cell = abs(_between(u, last, below) - _between(u, first, above)) / (2 * REACH)
-    ahead = _between(u, last, below) if cold > 0 else _between(u, first, above)
-    shift = 0.0
-    for i in range(first, last + 1):
-        m = ground.material[i]
-        if ground.latent_span[m] == 0:
+    u_top, u_bottom = _between(u, first, above), _between(u, last, below)
+    across_a_cell, ahead = abs(u_bottom - u_top) / (2 * REACH), u_bottom if cold > 0 else u_top
+    shift, i = 0.0, first
+    while i <= last:  # Layer by layer.
+        m, begin = ground.material[i], i
+        while i <= last and ground.material[i] == m:
+            i += 1
+        span, point = ground.latent_span[m], ground.freezing_point[m]
+        if span == 0:
             continue
         warm = _liquid(ground, u, χ, m, isotherm - cold * reach)
         far = _liquid(ground, u, χ, m, isotherm + cold * reach)
         farther = _liquid(ground, u, χ, m, isotherm + cold * reach * 1.5)
         near = min(max(far + 2 * (far - farther), far), warm)
-        step = max(warm - near, 0.0)
 
-        start, end = max(depth[i], top), min(depth[i + 1], bottom)
-        split = min(max(isotherm, start), end)
-        upper, lower = _ends(ground, u, χ, i)
-        middle = ((start + end) / 2 - depth[i]) / (depth[i + 1] - depth[i])
-        held = (end - start) * (upper + middle * (lower - upper))
-        edge = end if cold > 0 else start
-        frozen, distance = abs(edge - split), abs((edge + split) / 2 - isotherm) / reach
-        expected = (end - start - frozen) * warm + frozen * (near + distance * (far - near))
+        start, end = max(depth[begin], top), min(depth[i], bottom)
+        split, edge = min(max(isotherm, start), end), end if cold > 0 else start
+        frozen, inner, outer = abs(edge - split), abs(split - isotherm), abs(edge - isotherm)
+        tail = near + (inner + outer) / (2 * reach) * (far - near)
         # A resting front has all of the bend ahead of it, and a quick one squeezes it out.
-        expected += frozen * _bend(ground, m, ahead, distance) / 2
+        tail += _bend(ground.curves[m], point - ahead, inner / reach, outer / reach) / 2
+        surplus = _held(ground, u, χ, begin, i, start, end)
+        surplus -= (end - start - frozen) * warm + frozen * tail
 
-        # Only latent heat holds an isotherm back.
-        weight = ground.latent_span[m] / (ground.latent_span[m] + across_a_cell)
-        if at_zero and ground.freezing_point[m] != 0:
-            weight *= max(1 - abs(ground.freezing_point[m]) / across_a_cell, 0.0)
-        shift += weight * (held - expected) * step / max(step, SMALL_STEP) ** 2
+        weight = span / (span + across_a_cell)  # Only latent heat holds an isotherm back.
+        if at_zero and point != 0:
+            weight *= max(1 - abs(point) / across_a_cell, 0.0)
+        shift += weight * surplus * (warm - near) / max(warm - near, SMALL_STEP) ** 2
     if math.isnan(shift):  # χ is not known.
         return isotherm
     return min(max(isotherm + cold * shift, top, depth[0]), bottom, depth[-1])
 
 
 @compiled
-def _bend(ground: Ground, m: int, ahead: float, distance: float) -> float:
-    """How far χ lies above its straight extension, if u falls evenly from the front to `ahead`."""
-    point = ground.freezing_point[m]
-    cooling = max(point - ahead, LEAST_COOLING)
-    far = _equilibrium(ground, m, point - cooling)
-    near = min(3 * far - 2 * _equilibrium(ground, m, point - 1.5 * cooling), 1.0)
-    return _equilibrium(ground, m, point - distance * cooling) - (near + distance * (far - near))
+def _held(
+    ground: Ground, u: Floats, χ: Floats, first: int, last: int, top: float, bottom: float
+) -> float:
+    """∫χ from `top` to `bottom` (m), which lie in one layer between the points given."""
+    depth, total = ground.depth, 0.0
+    for i in range(first, last):
+        upper, lower = χ[i], χ[i + 1]
+        if i == first or i == last - 1:
+            upper, lower = _ends(ground, u, χ, i)
+        start, end = max(depth[i], top), min(depth[i + 1], bottom)
+        middle = ((start + end) / 2 - depth[i]) / (depth[i + 1] - depth[i])
+        total += (end - start) * (upper + middle * (lower - upper))
+    return total
+
+
+@compiled
+def _bend(curve: Floats, cooling: float, inner: float, outer: float) -> float:
+    """How far χ lies above its straight extension, if u falls evenly by `cooling` (K) in a reach.
+
+    It is the mean from the share `inner` of that reach to `outer`, by the midpoint rule.
+    """
+    cooling = max(cooling, LEAST_COOLING)
+    far = _on_curve(curve, -cooling)
+    near = min(3 * far - 2 * _on_curve(curve, -1.5 * cooling), 1.0)
+    mean = 0.0
+    for third in range(3):
+        mean += _on_curve(curve, -cooling * (inner + (outer - inner) * (third + 0.5) / 3)) / 3
+    return mean - (near + (inner + outer) / 2 * (far - near))
 
 
 @compiled
@@ -193,8 +214,13 @@ def _inside(ground: Ground, point: int, m: int) -> bool:
 
 @compiled
 def _equilibrium(ground: Ground, m: int, u: float) -> float:
-    i, share = _find(WARMTH, u - ground.freezing_point[m])
-    return ground.curves[m, i] + share * (ground.curves[m, i + 1] - ground.curves[m, i])
+    return _on_curve(ground.curves[m], u - ground.freezing_point[m])
+
+
+@compiled
+def _on_curve(curve: Floats, warmth: float) -> float:
+    i, share = _find(WARMTH, warmth)
+    return _between(curve, i, share)
 
 
 @compiled
