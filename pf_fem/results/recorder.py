@@ -1,6 +1,7 @@
 """Everything that is noted after each step: probes, the history, lines and the borehole."""
 
 import math
+import struct
 from pathlib import Path
 from typing import Any
 
@@ -101,16 +102,18 @@ class Recorder:
         time, temperature = self._stepper.time, values[0]
         date = [date_at(start, time)] if start else []
         probes = values[:, sites.probes].T.ravel().tolist()
-        files["probes.csv"].append(number_row([time, *date, *probes]))
-        files["history.csv"].append(number_row([*history, *date]))
+        files["probes.csv"].append([time, *date, *probes])
+        files["history.csv"].append([*history, *date])
         if sites.lines:
             if self._years.add(self._time, time, self._along_lines, self._history.fronts):
                 self._write_years()
             if time >= self._next_profile:
-                files["profiles.bin"].append(np.append(time, temperature[self._lines]).tobytes())
+                files["profiles.bin"].append(
+                    struct.pack("<d", time) + self._along_lines[0].tobytes()
+                )
                 self._next_profile = time + self._profile_gap
         if sites.borehole:
-            files["borehole.csv"].append(number_row([time, *temperature[sites.sensors].tolist()]))
+            files["borehole.csv"].append([time, *temperature[sites.sensors].tolist()])
         self._time = time
 
     def _write_years(self, unfinished: bool = False) -> None:

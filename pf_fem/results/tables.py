@@ -71,7 +71,8 @@ class GrowingFile:
     """Starts with `header`, or continues from the `length` (bytes) that a checkpoint recorded."""
 
     def __init__(self, path: Path, header: bytes, length: int | None) -> None:
-        self._path, self._pending, self._flushed = path, list[bytes](), 0.0
+        self._path, self._flushed = path, 0.0
+        self._pending: list[bytes | list[Any]] = []
         if length is not None and (not path.exists() or path.stat().st_size < length):
             raise shorter_than_checkpoint(path)
         with writing(path):
@@ -81,15 +82,19 @@ class GrowingFile:
         if length is None:
             self.append(header)
 
-    def append(self, row: bytes) -> None:
-        """Add a row. It reaches the disk with the first row that comes a moment later."""
+    def append(self, row: bytes | list[Any]) -> None:
+        """Add a row. It reaches the disk with the first row that comes a moment later.
+
+        A list of numbers becomes text only then, since that is quicker for many rows at once.
+        """
         self._pending.append(row)
         if monotonic() > self._flushed + FLUSH_SECONDS:
             self.flush()
 
     def flush(self, durably: bool = False) -> int:
         """Write the waiting rows; returns the file's length."""
-        data, self._pending = b"".join(self._pending), []
+        rows, self._pending = self._pending, []
+        data = b"".join([row if isinstance(row, bytes) else number_row(row) for row in rows])
         with writing(self._path):
             try:
                 write_at(self._file.fileno(), data, self._length)

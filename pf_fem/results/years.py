@@ -89,7 +89,8 @@ class Years:
                 self._held[self._year][[COLDEST, WARMEST, DRIEST, WETTEST]] = values[[0, 0, 1, 1]]
                 self._deepest[self._year] = [[0.0, 0.0] for _ in depths]
             for deepest, (thaw, table) in zip(self._deepest[self._year], depths, strict=True):
-                deepest[:] = max(deepest[0], thaw), max(deepest[1], table)  # These pass over NaN.
+                if thaw > deepest[0] or table > deepest[1]:
+                    deepest[:] = max(deepest[0], thaw), max(deepest[1], table)  # Never NaN.
             reached = min(end, self._ends)
             _gather(self._held[self._year], values, reached - begin)
             begin = reached

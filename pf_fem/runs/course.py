@@ -24,7 +24,7 @@ class Course:
     """What both `Simulation` and a job with files drive. Every method is for all ranks."""
 
     def __init__(self, case: Case, comm: Comm | None = None) -> None:
-        self.case = case
+        self.case, self._duration = case, case.time.duration
         with blame(case):
             if case.output.year_start and not case.time.start:
                 problem = "needs time.start. Without dates, years count from the start of the run."
@@ -59,11 +59,11 @@ class Course:
     @property
     def finished(self) -> bool:
         """Whether the end of the case's time is reached."""
-        return self.stepper.time >= self.case.time.duration * (1 - SAME_TIME)
+        return self.stepper.time >= self._duration * (1 - SAME_TIME)
 
     def advance(self) -> None:
         """Take one step, not beyond the next output."""
-        stop, every = self.case.time.duration, self.case.output.every
+        stop, every = self._duration, self.case.output.every
         if every and (output := next_multiple(self.stepper.time, every)) < stop * (1 - SAME_TIME):
             stop = output
         try:
