@@ -61,7 +61,7 @@ def launch(folder: Path, output: str, ranks: int) -> subprocess.Popen[str]:
         command, cwd=folder, stdout=pipe, stderr=subprocess.STDOUT, text=True
     )
     assert process.stdout
-    first = process.stdout.readline()
+    first = next((line for line in process.stdout if not line.startswith("Warning:")), "")
     assert "cells" in first, first
     return process
 
