@@ -120,8 +120,7 @@ class Series(RecordFile):
 def as_file(series: Series, file: Path) -> tuple[Series, str]:
     """For a series of arrays: the same series read from `file`, and the text to put there."""
     keys = {key: getattr(series, key) for key in arrays.KEYS - {"times", "values"}}
-    if isinstance(series.times[0], float):
-        keys["time_unit"] = series.time_unit or "s"
+    keys["time_unit"] = (series.time_unit or "s") if isinstance(series.times[0], float) else None
     return Series(file=file, column="value", **keys), arrays.as_csv(series.times, series.values)
 
 

@@ -39,6 +39,7 @@ def load(tmp_path):
         ("date,deep,shallow" + WIDE, {"columns": {"Deep": 1.5, "3": 0.1}}),
         ("date,depth,temperature" + LONG.format(0.1, 1.5), {}),
         ("date,Depth (cm),value" + LONG.format(10, 150), {}),
+        ("date,depth,temperature" + LONG.format("10 cm", "150 cm"), {}),
         ("date,level,T" + LONG.format(-0.1, -1.5), {"depth": "level", "column": 3}),
     ],
 )

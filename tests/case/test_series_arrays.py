@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pf_fem as pf
-from helpers import DAY, make_case
+from helpers import DAY, ROOT, make_case
 
 START = datetime(2021, 3, 12)
 VALUES = [-1 / 3, 2.125, -7e-5]
@@ -19,7 +19,7 @@ DATES = pd.date_range(START, periods=3)
     [
         {"times": np.arange(3) * DAY},
         {"times": [0, 1, 2], "time_unit": "d"},
-        {"times": ["0 s", "24 h", "2 d"]},
+        {"times": ["0 s", "24 h", "2 d"], "time_unit": "d"},
         {"times": [timedelta(days=day) for day in range(3)]},
         {"times": pd.to_timedelta([0, 1, 2], "D")},
         {"times": [date(2021, 3, day) for day in (12, 13, 14)]},
@@ -59,6 +59,14 @@ def test_units_gaps_and_order():
 def test_bad_arrays(keys, words):
     with pytest.raises(pf.InputError, match=words):
         pf.Series(**keys)
+
+
+def test_the_example_in_the_manual():
+    names = {}
+    exec((ROOT / "docs/series.md").read_text().split("```python")[1].split("```")[0], names)
+    assert names["flux"].load("heat flux", None).values == pytest.approx([0.055, 0.06, 0.058])
+    air = names["top"].air_temperature.load("temperature", datetime(2024, 1, 1))
+    assert air.values.tolist() == [-19, -16.5, -22]
 
 
 def test_the_saved_case_runs_again_and_resumes(tmp_path):

@@ -35,7 +35,9 @@ def with_row(unit):
         ("0.1 °C", "temperature", 1.8),
         ("tenths of degrees C", "temperature", 1.8),
         ("degrees_Fahrenheit", "temperature", -70 / 9),
+        ("°C*10", "temperature", 1.8),
         ("dm", "length", 1.8),
+        ("0.1 mm", "length", 0.0018),
         ("mW/m^2", "heat flux", 0.018),
         ("kW m-2", "heat flux", 18e3),
         ("W m⁻²", "heat flux", 18),
@@ -62,6 +64,20 @@ def test_a_unit_is_converted_wherever_it_stands(read, unit, quantity, expected):
         assert record.values[0, 0] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("name", "quantity", "expected"),
+    [("Temp_F_Avg", "temperature", -70 / 9), ("G_mW_m2_avg", "heat flux", 0.018)],
+)
+def test_a_unit_before_the_name_of_a_statistic(read, name, quantity, expected):
+    assert read(headed(name), quantity=quantity).values[0, 0] == pytest.approx(expected)
+
+
+def test_a_unit_in_every_cell(read):
+    assert read("day,T\n0,14°F\n1,NA\n2,32°F").values[[0, 2], 0] == pytest.approx([-10, 0])
+    with pytest.raises(InputError, match="'14°F' is not a number"):
+        read("day,T\n0,14°F\n1,0°C")
+
+
 def test_the_notes_show_the_files_own_unit(read):
     assert "from mW/m^2 to W/m²" in read(headed("G (mW/m^2)"), quantity="heat flux").notes[0]
     assert "the file says kOhm" in read(with_row("kOhm"), unit="°C").notes[0]
@@ -79,7 +95,9 @@ def test_the_notes_show_the_files_own_unit(read):
         (headed("snow (mm/day)"), "length", "no length"),
         (headed("SWE_mm"), "length", "water equivalent"),
         (headed("swe (kg/m^2)"), "length", "water equivalent"),
-        (headed("Q (kW)"), "heat flux", "no heat flux"),
+        ("day,T [bits],U [V]\n0,1,2\n1,1,2", "temperature", "'bits', which is not a known unit"),
+        (headed("Q (W)"), "heat flux", "no heat flux"),
+        (headed("Q_kW"), "heat flux", "no heat flux"),
         (headed("PAR (umol/m2/s)"), "heat flux", "not a known unit"),
         (headed("G (W/m2)"), "heat source", "no heat source"),
         (headed("h (W/m/K)"), "transfer coefficient", "no transfer coefficient"),
@@ -93,7 +111,21 @@ def test_a_unit_is_never_dropped(read, text, quantity, words):
 
 
 @pytest.mark.parametrize(
-    "name", ["T (north)", "T (W)", "T (S2)", "T (min)", "T [avg]", "T (2 m)", "T_cal", "T (wind)"]
+    "name",
+    [
+        "T [Tower]",
+        "T (Ch2)",
+        "T (CH-1)",
+        "T (S-2)",
+        "T (north)",
+        "T (W)",
+        "T (S2)",
+        "T (min)",
+        "T [avg]",
+        "T (2 m)",
+        "T_cal",
+        "T (wind)",
+    ],
 )
 def test_a_label_is_no_unit(read, name):
     assert read(headed(name)).values[0, 0] == 18
@@ -178,6 +210,18 @@ def test_smet(read, times):
     record = read(SMET.format(*times), "TA", start=datetime(2020, 1, 1, tzinfo=UTC))
     assert (record.times / 3600).tolist() == [3.5, 15.5]
     assert record.values[:, 0] == pytest.approx([-5.5, float("nan")], nan_ok=True)
+
+
+def test_factors_in_the_remarks(read):
+    head = "# NEAD 1.0 UTF-8\n# fields = timestamp,HS\n# scale_factor = 1,0.01\n# units = time,m\n"
+    record = read(head + "2020-01-13,40\n2020-01-14,50\n", quantity="length")
+    assert record.values[:, 0].tolist() == [0.4, 0.5]
+
+
+def test_hobo_with_a_german_clock_and_spaces_for_decimal_marks(read):
+    rows = "1;13.01.2020 01:00:00 vorm.;-1 500\n2;13.01.2020 01:00:00 nachm.;0 250\n"
+    record = read(f"#;Datum Zeit, GMT+01:00;Temp., °C\n{rows}", 3)
+    assert (record.times.tolist(), record.values[:, 0].tolist()) == ([0, DAY / 2], [-1.5, 0.25])
 
 
 def test_rbr_rows_without_times_must_be_complete(read):

@@ -40,7 +40,10 @@ def read_borehole(
         clock = find_time_columns(layout, source)
         others = [index for index in range(len(layout.names)) if index not in clock]
         numeric = [index for index in others if layout.kinds[index] == "number"]
-        named_depth = [i for i in numeric if _DEPTH.fullmatch(layout.names[i])]
+        named_depth = [i for i in others if _DEPTH.fullmatch(layout.names[i])]
+        named_depth = [
+            i for i in named_depth if any(map(has_digit, layout.body.sample().column(i)))
+        ]
         if source.columns is None and (source.depth or source.column or named_depth):
             depth = _choose(layout, source.depth, named_depth, "depth")
             rest = [index for index in numeric if index != depth]

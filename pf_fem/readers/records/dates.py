@@ -139,7 +139,7 @@ def _seconds(part: dict[str, str]) -> float:
     if part["half"]:
         if hour > 12:
             return np.nan
-        hour = hour % 12 + 12 * (part["half"] in "pP")
+        hour = hour % 12 + 12 * (part["half"].lower() in ("p", "nach"))
     second = float((part["second"] or "0").replace(",", "."))
     seconds = 3600 * hour + 60 * int(part["minute"] or 0) + second
     return seconds if seconds <= 86400 else np.nan

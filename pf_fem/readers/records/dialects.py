@@ -1,6 +1,7 @@
 """Formats whose header says more than the names of the columns: SMET, and RBR's loggers."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -21,6 +22,7 @@ _SMET_UNITS = {
     "P": "Pa",
     "PSUM|SWE": "kg/m2",
 }
+_PACKING_KEYS = (("scale_factor", "units_multiplier"), ("add_offset", "add_value", "units_offset"))
 _JULIAN_DAY_OF_1970 = 2440587.5
 
 
@@ -69,6 +71,20 @@ def read_smet(rows: Rows, notes: list[str]) -> Layout:
     kinds = [kind_of("2000-01-01" if name == "timestamp" else "0") for name in names]
     missing = tuple(numbers("nodata", [-999.0]))
     return Layout(names, below, kinds, body, notes, units=units, packing=packing, missing=missing)
+
+
+def stated_packing(header: list[list[str]]) -> dict[int, tuple[float, float]]:
+    """Factors and offsets as SMET's heirs, NEAD and iCSV, list them: "# scale_factor = 1,0.01"."""
+    lists: list[dict[int, float]] = [{}, {}]
+    for row in header:
+        key, _, first = row[0].partition("=")
+        cells = [first.strip(), *row[1:]]
+        for found, keys in zip(lists, _PACKING_KEYS, strict=True):
+            if key.strip("# ") in keys:
+                with suppress(ValueError):
+                    found.update(enumerate(map(float, cells)))
+    factors, offsets = lists
+    return {i: (factors.get(i, 1.0), offsets.get(i, 0.0)) for i in factors | offsets}
 
 
 def read_rbr(rows: Rows, notes: list[str]) -> Layout:

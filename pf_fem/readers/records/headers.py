@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pf_fem.readers.records.cells import read_rows
-from pf_fem.readers.records.dialects import read_rbr, read_smet
+from pf_fem.readers.records.dialects import read_rbr, read_smet, stated_packing
 from pf_fem.readers.records.keys import TableFile
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.quantities import unit_named
@@ -35,7 +35,7 @@ def read_layout(source: TableFile, wanted: Sequence[str] = ()) -> Layout:
     layout = dialect(rows, notes) if dialect else _find_table(rows, separator, wanted, notes)
     if separator == " ":
         _refuse_ragged(layout)
-    return _with_unit_columns(select(layout, source))
+    return _with_units_from_cells(_with_unit_columns(select(layout, source)))
 
 
 def _find_table(cells: Rows, separator: str, wanted: Sequence[str], notes: list[str]) -> Layout:
@@ -70,7 +70,8 @@ def _find_table(cells: Rows, separator: str, wanted: Sequence[str], notes: list[
         body=body,
         notes=notes,
         remarks=" ".join(" ".join(cells[index]) for index in range(first) if index != header),
-        units=_row_of_units(extra),
+        units=_odd_brackets(names) | _row_of_units(extra),
+        packing=stated_packing(above),
     )
 
 
@@ -82,6 +83,15 @@ def _row_of_units(rows: list[list[str]]) -> dict[int, str]:
         if row[0] == "TS" or (known and 2 * known >= len(filled) - 1):
             return filled
     return {}
+
+
+def _odd_brackets(names: list[str]) -> dict[int, str]:
+    """Where some names have their units in square brackets, the others' brackets are units too."""
+    found = {
+        i: match[1] for i, name in enumerate(names) if (match := re.search(r"\[(.*)\]$", name))
+    }
+    odd = {index: text for index, text in found.items() if not unit_named(text)}
+    return {i: text for i, text in odd.items() if len(odd) < len(found) and not has_digit(text)}
 
 
 def _with_unit_columns(layout: Layout) -> Layout:
@@ -96,6 +106,18 @@ def _with_unit_columns(layout: Layout) -> Layout:
             for cells in below[max(index - 1, 0) : index + 2]:
                 cells.extend(units)
     return replace(layout, below=below)
+
+
+def _with_units_from_cells(layout: Layout) -> Layout:
+    """A column of cells such as "12.5 cm" becomes one of numbers, with that unit."""
+    kinds, units, body = list(layout.kinds), dict(layout.units), layout.body
+    for index in (index for index, kind in enumerate(layout.kinds) if kind == "text"):
+        cells = filter(has_digit, body.sample().column(index))
+        endings = {cell[match.end() :] if (match := NUMBER.match(cell)) else "" for cell in cells}
+        if len(endings) == 1 and unit_named(ending := endings.pop()):
+            kinds[index], units[index] = "number", ending.strip()
+            body = body.without_ending(index, ending)
+    return replace(layout, kinds=kinds, units=units, body=body)
 
 
 def _cell(row: list[str], index: int) -> str:

@@ -50,7 +50,7 @@ def read_numbers(
     A damaged number is refused, unless `matters` is given and leaves its row out.
     """
     body = layout.body.take(use)
-    cells, rows = body.column(index), body.numbers
+    cells, rows = _without_spaces(body.column(index), source), body.numbers
     marks = NO_VALUE | {mark.casefold() for mark in source.missing or () if isinstance(mark, str)}
 
     def place(position: int | np.integer) -> str:
@@ -84,6 +84,17 @@ def read_numbers(
     listed = [mark for mark in source.missing or () if not isinstance(mark, str)]
     numbers[np.isin(numbers, [*listed, *layout.missing]) | ~(np.abs(numbers) < 1e30)] = np.nan
     return numbers
+
+
+def _without_spaces(cells: Texts, source: TableFile) -> Texts:
+    """HOBOware can write a space for the decimal mark, which a cell such as "0 250" betrays."""
+    some = [
+        cell for cell in cells.take(slice(None, None, len(cells) // 200 | 1)) if has_digit(cell)
+    ]
+    spaced = all(re.fullmatch(r"[(-]?[\d.]+ \d+[)-]?", cell) for cell in some)
+    if source.decimal or not spaced or all(map(NUMBER.fullmatch, some)):
+        return cells
+    return cells.changed(lambda cell: cell.replace(".", "").replace(" ", "."))
 
 
 def _plain_numbers(cells: Texts, decimal: str) -> NDArray:

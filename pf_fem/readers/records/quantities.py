@@ -41,10 +41,13 @@ _TARGETS = {quantity: unit for quantity, text in SYMBOLS.items() if (unit := par
 _RATES = ("heat flux", "heat source")
 """Files may give these as the amount that gathered over a time."""
 
-_NO_UNIT = re.compile(
-    r"\W*(?:|deg(?:rees?)?|unitless|dimensionless|unknown|avg|average|mean|min|max|smp|tot)\W*"
+_STATISTIC = "avg|average|mean|min|max|smp|tot"
+_NO_UNIT = re.compile(rf"\W*(?:|deg(?:rees?)?|unitless|dimensionless|unknown|{_STATISTIC})\W*")
+_SOME_UNIT = re.compile(
+    r"(?i:/ ?(?:c?m|ft)\^?[23]|°\s?[a-z]{1,2}$|rankine|r[eé]aumur)"
+    r"|\b(?:c?m|s)(?:\^|\*\*)?-[123]\b|^mK$"
 )
-_FORMULA = re.compile(r"(?i)/ ?(?:c?m|ft)\^?[23²³]|\b(?:c?m|s)(?:\^|\*\*)?-[123]\b|°\s?[a-z]{1,2}$")
+"""Text that is a unit, though perhaps not one that we know."""
 _SNOW_WATER = re.compile(r"(?i)(?<![a-z])(?:swe|wesd|wteq)(?![a-z])|water[ _]?eq")
 
 
@@ -64,8 +67,8 @@ def unit_named(text: str) -> Unit | None:
     if unit.factors > 1:
         return unit if re.search(r"[/\d]|per", word) else None
     # A number before a length is the sensor's height; one after a symbol counts the sensors.
-    is_place = unit.powers == units.LENGTH and word[0].isdigit()
-    return None if is_place or word[-1].isdigit() else unit
+    is_place = unit.powers == units.LENGTH and word[0].isdigit() and unit.size >= 0.005
+    return None if is_place or re.search(r"[1-9]$", word) else unit
 
 
 def suits(unit: Unit, quantity: Quantity) -> bool:
@@ -90,10 +93,16 @@ def stated_unit(
     """
     declared = "" if _says_nothing(declared) else declared
     outside, *marked = _parts(tidy(name))
+    outside = re.sub(rf"(?i)[ _](?:{_STATISTIC}) *$", "", outside)
     pieces = [declared] if declared else [*below, *marked, *_suffix(outside)]
     found = [unit for piece in pieces if (unit := (parse_unit if declared else unit_named)(piece))]
     for piece in [*pieces, *([] if declared else [outside])]:
         found += [] if parse_unit(piece) else _degrees_in(piece)
+    if quantity in _RATES and not found:  # Here W is no side of a road, but a whole flow of heat.
+        words = [*marked, re.split("[ _]", outside.strip())[-1]]
+        found = [
+            u for word in words if re.fullmatch("[mkM]?(?:Wh?|J)", word) and (u := parse_unit(word))
+        ]
     if quantity == "length":
         found = [_as_water(unit, name) for unit in found]
     if unit := next((unit for unit in found if suits(unit, quantity)), None):
@@ -107,8 +116,7 @@ def stated_unit(
     unit = _unit_in_words(name, outside, marked, quantity)
     unknown = [declared] if declared and not found else []
     if unit is None:
-        unknown += [piece for piece in pieces if _FORMULA.search(piece)]
-        unknown += [text for text in re.findall(r"\[(\D*?)\]", name) if not parse_unit(text)]
+        unknown += [piece for piece in pieces if _SOME_UNIT.search(piece)]
     for text in unknown:
         if not _says_nothing(text):
             raise InputError(

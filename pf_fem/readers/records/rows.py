@@ -1,7 +1,7 @@
 """Numbered rows of text cells."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -78,6 +78,13 @@ class Rows:
     def sample(self) -> Self:
         """About 200 rows, evenly spread."""
         return self.take(slice(None, None, len(self) // 200 | 1))
+
+    def without_ending(self, index: int, ending: str) -> Self:
+        """The rows, with `ending` cut off the cells at `index` that have it."""
+        ends = self.column(index).each(lambda cell: cell.endswith(ending))
+        lengths = self.cells.lengths.copy()
+        lengths[self.starts[ends] + index] -= len(ending.encode())
+        return replace(self, cells=replace(self.cells, lengths=lengths))
 
     def column(self, index: int) -> Texts:
         """The cell at `index` in each row; empty where the row is shorter."""

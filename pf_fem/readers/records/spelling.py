@@ -22,7 +22,7 @@ ZONE_HOURS = {
 """Abbreviations of time zones that have one meaning in cold regions. CST has two."""
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:h](?P<minute>[0-5]\d)(?:(?::|min)(?P<second>[0-5]\d(?:[.,]\d+)?)s?)?"
-    r"|(?= ?[ap]\.? ?m)) ?(?:(?P<half>[ap])\.? ?m\.?)? ?"
+    r"|(?= ?[ap]\.? ?m)) ?(?:(?P<half>[ap]|vor|nach)\.? ?m\.?)? ?"
     rf"(?P<zone>Z|UTC|GMT|{'|'.join(ZONE_HOURS)}|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
 )
 _MONTH = r"[^\W\d_]{3,9}\.?"

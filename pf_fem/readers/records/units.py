@@ -23,15 +23,16 @@ _SIZES: dict[Powers, dict[str, float]] = {
         "m metre metres meter meters": 1,
         "km": 1e3,
         "dm": 0.1,
-        "cm centimetre centimetres centimeter centimeters": 0.01,
+        "cm cms centimetre centimetres centimeter centimeters": 0.01,
         "mm millimetre millimetres millimeter millimeters": 1e-3,
         "in inch inches": 0.0254,
         "ft foot feet": 0.3048,
+        "yd yard yards": 0.9144,
     },
     TIME: {**SECONDS_IN, "month": YEAR / 12},
     TEMPERATURE: {"c celsius centigrade k kelvin kelvins": 1, "f fahrenheit": 5 / 9},
-    _SPEED: {"kn knot knots": 1852 / HOUR, "mph": 0.44704},
-    _PRESSURE: {"pa": 1, "hpa mbar mb millibar": 100, "kpa": 1e3, "dbar": 1e4, "psi": 6894.757},
+    _SPEED: {"knot knots": 1852 / HOUR, "mph": 0.44704},
+    _PRESSURE: {"pa": 1, "hpa mbar millibar": 100, "kpa": 1e3, "dbar": 1e4, "psi": 6894.757},
     _ENERGY: {
         "j joule joules": 1,
         "kj": 1e3,
@@ -42,6 +43,7 @@ _SIZES: dict[Powers, dict[str, float]] = {
         "kcal": 4184,
         "btu": 1055.05585262,
     },
+    (1, 0, -2, 0, 0): {"langley langleys": 41840},
     _POWER: {"w watt watts": 1, "μw uw": 1e-6, "mw milliwatt milliwatts": 1e-3, "kw": 1e3},
     SIGNAL: {"v mv μv uv volt volts millivolts ω kω ohm ohms kohm kohms hz lux counts": 1},
 }
@@ -61,7 +63,7 @@ WATER = re.compile(
     r"(?![a-z])\.?)",
     re.I,
 )
-_MULTIPLE = re.compile(r"(?:(0?\.0*1|1e-?\d|10+)|(tenths?|1/10)(?: of(?: an?)?)?) ?(?=[^\d/.])")
+_MULTIPLE = re.compile(r"(?:(0?\.0*1|1e-\d)|(tenths?|1/10)(?: of(?: an?)?)?) ?(?=[^\d/.])")
 _WORD = "|".join(sorted(map(re.escape, _SYMBOLS), key=len, reverse=True))
 _FACTOR = re.compile(rf"({_WORD})\^?(-[1-4]|[234])?", re.I)
 
@@ -101,6 +103,8 @@ def parse_unit(text: str) -> Unit | None:
     multiple = 1.0
     if match := _MULTIPLE.match(rest):
         multiple, rest = float(match[1] or 0.1), rest[match.end() :]
+    elif match := re.search(r" ?[*x×/] ?(10+)$", rest):  # "°C*10" and "°C/10" both mean tenths.
+        multiple, rest = 1 / float(match[1]), rest[: match.start()]
     factors = _factors(rest)
     if not factors:
         return None
@@ -114,14 +118,15 @@ def _factors(text: str) -> list[tuple[str, int]]:
     """Each symbol with its power. All that follows a slash divides, as in "W/m K"."""
     text = DEGREES.sub(r" \1", text.replace("**", "^"))
     text = re.sub(r"(?i)[ _]per[ _]", "/", re.sub(r"(?i)vol\.?-? ?%|% ?(?:vol|rh)", "%", text))
+    text = re.sub(r"(?i)\bsq\.? ?([a-z]+)", r"\g<1>2", text)
     # Names of columns cannot hold a slash, so "W_m2" stands for W/m².
     text = re.sub(r"(?i)(w|j|wh)[ _]?(?=c?m\^?[23])", r"\1/", text)
-    # Many words are also runs of symbols, as "wind" is: only a slash or a power makes a formula.
-    is_formula = re.search(r"/|[a-z]\^?-?\d", text)
     factors = []
     for position, part in enumerate(text.split("/")):
         for word in re.findall(r"[^\s_.*·⋅()]+", part):
             found = _FACTOR.findall(word)
+            # Many words are runs of symbols, as "wind" is. A formula is like "Wm-2" or "/mK".
+            is_formula = re.search(r"m.*\d|\d.*\d", word) or (position and len(found) == 2)
             if _FACTOR.sub("", word) or (len(found) > 1 and not is_formula):
                 return []
             for symbol, power in found:

@@ -127,7 +127,8 @@ def _check_scale(unit: Unit, scale: float | None, layout: Layout, index: int) ->
     if unit.zero and abs(scale) <= 0.1:
         problem = f"{found}, and scale acts after the conversion to °C. For fractions of a degree"
         raise InputError(f'{problem}, set unit = "{scale:g} {unit.text}" instead.', key="scale")
-    if abs(power := math.log10(abs(scale))) > 1.5 and power * math.log10(unit.size) > 0:
+    power, converts = math.log10(abs(scale)), math.log10(unit.size)
+    if power * converts > 0 and (abs(power) > 1.5 or math.isclose(power, converts)):
         layout.doubts.append(
             f"{found} and is converted, and then scale = {scale:g} acts as well. "
             "Remove scale if it was meant to convert the unit."
