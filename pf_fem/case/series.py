@@ -175,7 +175,7 @@ class Samples:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     has_unit: bool = False
-    overhang: float = 0.0
+    overhang: tuple[float, float] = (0.0, 0.0)
     """The seconds for which the first and the last value hold beyond their times, as means do."""
 
     @cached_property
@@ -248,8 +248,8 @@ class Samples:
         """Refuse a run from `begin` to `end` that leaves the record or meets too long a gap."""
         # A logger that stamps its readings a second past the hour still covers that hour.
         slack = 10 * COINCIDENT * self.spacing
-        reach = slack + self.overhang
-        if not self.period and (begin < self.times[0] - reach or end > self.times[-1] + reach):
+        first, last = self.times[0] - self.overhang[0], self.times[-1] + self.overhang[1]
+        if not self.period and (begin < first - slack or end > last + slack):
             raise InputError(
                 f"the values run from {self._sample(0)} to {self._sample(-1)}, but the run needs "
                 f"{format_time(begin, self.start)} to {format_time(end, self.start)}. "

@@ -142,6 +142,15 @@ def test_era5_and_era5_land_give_the_same_flux(save, running, mean):
     assert not samples.doubts
 
 
+def test_era5_land_begins_with_the_day_before(save):
+    hours = np.arange(49)
+    sums = 3600 * 50.0 * ((hours - 1) % 24 + 1)
+    file = save(x=("time", sums, {"units": "J m**-2"}), time=time(hours, "hours"))
+    samples = load(file, "heat flux")
+    assert samples.values == pytest.approx([50] * 48)
+    samples.require(0, 2 * DAY)
+
+
 def test_era5_monthly_means_are_daily_sums(save):
     file = save(x=("date", [DAY, 2 * DAY], {"units": "J m**-2"}), date=[20200101, 20200201])
     assert load(file, "heat flux").values == pytest.approx([1, 2])

@@ -45,7 +45,7 @@ class Record:
     """What the user must be warned of."""
     has_units: bool = False
     """Whether the file or the user stated every unit."""
-    overhang: float = 0.0
+    overhang: tuple[float, float] = (0.0, 0.0)
     """The seconds by which the first and the last value reach beyond their times, as means do."""
 
 
@@ -149,7 +149,9 @@ def read_rows(
     times, zero = read_times(layout, clock, use, source, start, needs_start)
     matters = None if period is None else (times >= period[0]) & (times <= period[1])
     values, told, has_units = read_values(layout, source, columns, use, times, matters)
-    overhang = 0.0 if layout.durations is None else float(layout.durations[[0, -1]].max()) / 2
+    spans = layout.durations
+    first, last = (0, 0) if spans is None else spans[use][[times.argmin(), times.argmax()]]
+    overhang = float(first) / 2, float(last) / 2
     notes, doubts = (*told, *layout.notes), tuple(layout.doubts)
     return Record(times, values, layout.rows[use], zero, notes, doubts, has_units, overhang)
 

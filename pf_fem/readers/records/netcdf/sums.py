@@ -37,7 +37,12 @@ def separate_sums(values: NDArray, axis: Axis) -> tuple[NDArray, Axis, bool]:
     else:
         durations, note = np.full(len(steps), HOUR), "each sum covers the hour before its stamp"
     dates = axis.dates - (durations / 2).astype(int) * SECOND
-    axis = replace(axis, dates=dates, durations=durations, notes=[*axis.notes, note])
+    # A file that begins at 00 UTC opens with the whole of the day before.
+    kept = slice(int(durations[0] > spacing), None)
+    values, axis = (
+        values[kept],
+        Axis(dates[kept], axis.source[kept], durations[kept], [*axis.notes, note]),
+    )
     return values, axis, running or spacing == HOUR
 
 
