@@ -16,6 +16,8 @@ _HOMES = {
     "case.materials": "Material",
     "case.meshes": "Box Column Mesh TaggedMesh Terrain",
     "case.observations": "Observations",
+    "case.parameters": "Parameter",
+    "case.calibration": "Calibration",
     "case.series": "Series",
     "runs.checking": "check",
     "support.errors": "InputError InputWarning Interrupted RunError",

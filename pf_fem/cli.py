@@ -1,10 +1,12 @@
 """The command line: arguments in, library calls out."""
 
 import atexit
+import functools
 import gc
 import sys
 import traceback
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,62 @@ from pf_fem.support import environment
 from pf_fem.support.errors import InputError, InputWarning, RunError, name_flags
 
 FILE = click.Path(path_type=Path)
-settings_option = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a key of the case."
-)
+type Command = Callable[..., None]
+
+
+def takes_case(command: Command) -> Command:
+    """Add CASE, and the options that change it."""
+    return _decorated(
+        command,
+        click.argument("case", type=FILE),
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="KEY=VALUE",
+            help="Override a key of the case.",
+        ),
+        click.option("--unset", multiple=True, metavar="KEY", help="Remove a key or a table."),
+    )
+
+
+def fills_folder(suffix: str) -> Callable[[Command], Command]:
+    """Make a command of `work(case, output, **options)`, which may run on several ranks."""
+
+    def decorate(work: Command) -> Command:
+        @functools.wraps(work)
+        def command(
+            case: Path,
+            settings: list[str],
+            unset: list[str],
+            output: Path | None,
+            ranks: int | None,
+            **options: Any,
+        ) -> None:
+            if ranks and ranks > 1 and not environment.is_launched():
+                words = sys.argv[1:]
+                end = words.index("--") if "--" in words else len(words)
+                # The last -n wins, so the ranks start no ranks of their own.
+                environment.relaunch(ranks, [*words[:end], "--ranks=1", *words[end:]])
+            work(_read(case, settings, unset), output or Path(case.stem + suffix), **options)
+
+        where = f"The result folder.  [default: CASE's name + {suffix}]"
+        count = click.IntRange(1, 100_000)
+        return _decorated(
+            command,
+            takes_case,
+            click.option("-o", "--output", type=FILE, help=where),
+            click.option("-n", "--ranks", type=count, help="Run on this many MPI ranks."),
+            click.option("--overwrite", is_flag=True, help="Replace an earlier result."),
+        )
+
+    return decorate
+
+
+def _decorated(command: Command, *decorators: Callable[[Command], Command]) -> Command:
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -27,35 +82,25 @@ def commands() -> None:
 
 
 @commands.command()
-@click.argument("case", type=FILE)
-@click.option("-o", "--output", type=FILE, help="The result folder.  [default: CASE's name + .out]")
-@click.option("-n", "--ranks", type=click.IntRange(1, 100_000), help="Run on this many MPI ranks.")
-@settings_option
+@fills_folder(".out")
 @click.option("--resume", is_flag=True, help="Continue from the last checkpoint.")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier result.")
-def run(
-    case: Path, output: Path | None, ranks: int | None, settings: list[str], **flags: bool
-) -> None:
+def run(case: Any, output: Path, **flags: bool) -> None:
     """Run a case file."""
-    output = output or Path(f"{case.stem}.out")
-    if ranks and ranks > 1 and not environment.is_launched():
-        options = [f"--output={output}", *(f"--set={setting}" for setting in settings)]
-        options += [f"--{flag}" for flag, given in flags.items() if given]
-        environment.relaunch(ranks, ["run", *options, "--", str(case)])
-    pf.run(_read(case, settings), output, progress=True, **flags)
+    pf.run(case, output, progress=True, **flags)
 
 
 @commands.command()
-@click.argument("case", type=FILE)
-@settings_option
+@takes_case
 @click.option(
     "--picture", type=FILE, help="Where to draw the mesh.  [default: CASE's name + .mesh.png]"
 )
 @click.option("--no-picture", is_flag=True, help="Draw nothing.")
-def check(case: Path, settings: list[str], picture: Path | None, no_picture: bool) -> None:
+def check(
+    case: Path, settings: list[str], unset: list[str], picture: Path | None, no_picture: bool
+) -> None:
     """Read everything, print what was understood, and solve nothing."""
     picture = None if no_picture else picture or Path(f"{case.stem}.mesh.png")
-    read = _read(case, settings)
+    read = _read(case, settings, unset)
     if environment.launched_rank() == 0:
         click.echo(pf.check(read, picture))
     else:
@@ -116,10 +161,10 @@ def info() -> None:
     click.echo(environment.describe())
 
 
-def _read(case: Path, settings: list[str]) -> Any:
+def _read(case: Path, settings: list[str], unset: list[str]) -> Any:
     from pf_fem.case.toml import parse_setting
 
-    return pf.Case.from_file(case, dict(map(parse_setting, settings)))
+    return pf.Case.from_file(case, dict(map(parse_setting, settings)), unset=unset)
 
 
 def main() -> None:

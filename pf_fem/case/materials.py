@@ -65,14 +65,12 @@ class Material(ThermalProperties):
             )
         return self
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed. A new `soil` or `preset` brings its own properties."""
-        if changes.keys() & {"soil", "preset"}:
-            derived = {"water_content", "heat_capacity", "conductivity"}
-            derived |= {"soil", "freezing_curve"} if "preset" in changes else set()
-            kept = {key: getattr(self, key) for key in self.model_fields_set - derived}
-            return type(self)(**kept | changes)
-        return super().replace(**changes)
+    def _derived_from(self, keys: set[str]) -> set[str]:
+        """A new `soil` or `preset` brings its own properties."""
+        if not keys & {"soil", "preset"}:
+            return set()
+        derived = {"water_content", "heat_capacity", "conductivity"}
+        return derived | {"soil", "freezing_curve"} if "preset" in keys else derived
 
 
 def conductivity_is_from_soil(material: Material) -> bool:

@@ -1,4 +1,4 @@
-"""TOML in and out: decoding a case file, overriding its keys, and writing the case as run."""
+"""TOML in and out: decoding a case file and its dotted keys, and writing the case as run."""
 
 import codecs
 import os
@@ -40,14 +40,19 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """The key and value of KEY=VALUE. A value that is not TOML is taken as text."""
+    """The key and value of KEY=VALUE."""
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {setting}: write KEY=VALUE, as in solver.method=double.")
+    return key.strip(), parse_value(text)
+
+
+def parse_value(text: str) -> Any:
+    """What `text` means in TOML, or else the text itself."""
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return key.strip(), text.strip()
+        return text.strip()
 
 
 def split_key(key: str) -> list[str]:
@@ -62,16 +67,6 @@ def split_key(key: str) -> list[str]:
     if not names:
         raise InputError("is not a dotted key such as solver.method.", key=key)
     return names
-
-
-def override(data: dict[str, Any], key: str, value: Any) -> None:
-    """Set the dotted `key` in `data`, making tables on the way."""
-    *tables, last = split_key(key)
-    for name in tables:
-        data = data.setdefault(name, {})
-        if not isinstance(data, dict):
-            raise InputError(f"{name} is not a table. Set it as a whole.", key=key)
-    data[last] = value
 
 
 def plain(value: Any, folder: Path | None = None, swap: Swap | None = None) -> Any:
@@ -92,7 +87,7 @@ def plain(value: Any, folder: Path | None = None, swap: Swap | None = None) -> A
     return value
 
 
-def dumps(table: Table, folder: Path, swap: Swap | None = None) -> str:
+def dumps(table: Table | dict[str, Any], folder: Path, swap: Swap | None = None) -> str:
     """The text of a case file that lies in `folder`."""
     import tomli_w
 

@@ -3,15 +3,14 @@
 from itertools import count
 from pathlib import Path
 
-from pf_fem.case import toml
-from pf_fem.case.case import Case, values_in
+from pf_fem.case.case import Case, as_text, values_in
 from pf_fem.case.series import Series, as_file
 from pf_fem.results.files import replace_file, writing
 from pf_fem.support.schema import Table
 
 
-def write_case(case: Case, folder: Path) -> None:
-    """Write `case.toml` into the result `folder`, and each series of arrays. Rank 0 only."""
+def write_case(case: Case, folder: Path, name: str = "case.toml") -> None:
+    """Write the case into the result `folder`, and each series of arrays. Rank 0 only."""
     home = folder.resolve() / "series"
     # A case that was itself read from this folder still needs its files.
     needed = {value.file for _, _, value, _ in values_in(case) if isinstance(value, Series)}
@@ -27,7 +26,7 @@ def write_case(case: Case, folder: Path) -> None:
         needed.add(file)
         return copy
 
-    replace_file(folder / "case.toml", toml.dumps(case, folder, saved))
+    replace_file(folder / name, as_text(case, folder, saved))
     with writing(home):
         for file in set(home.glob(f"{'[0-9]' * 6}.csv")) - needed:
             file.unlink()

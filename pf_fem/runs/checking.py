@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pf_fem.case.case import Case, blame
+from pf_fem.case.case import Case, blame, unused_parameters
 from pf_fem.case.toml import plain
 from pf_fem.equations.model import Model
 from pf_fem.mesh.build import build_domain
@@ -91,6 +91,12 @@ def _describe_mesh(domain: Domain) -> Iterator[str]:
 def _describe_case(model: Model) -> Iterator[str]:
     case, domain = model.case, model.domain
     depth = domain.depth(domain.geometry.centre)
+    if case.parameters:
+        yield "Parameters"
+    for name, parameter in (case.parameters or {}).items():
+        free = ", free from {:g} to {:g}".format(*parameter.range) if parameter.range else ""
+        unused = ", NOT USED" if name in unused_parameters(case) else ""
+        yield f"  {name}: {parameter.value:.6g}{free}{unused}"
     yield "Materials"
     for number, (name, material) in enumerate(case.materials.items()):
         inside = depth[model.fields.cells.material == number]

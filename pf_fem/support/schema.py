@@ -1,6 +1,8 @@
 """The base of every table in a case, the types of its keys, and readable validation errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, Union
 
@@ -52,6 +54,46 @@ def table_or(table: type, plain: Any) -> GetPydanticSchema:
     return either(lambda given: 0 if isinstance(given, dict | table) else 1, table, plain)
 
 
+type FormulaReader = Callable[[str, bool], float | str | None]
+"""From text that a key refused, and whether it takes numbers only: what to try instead, if any."""
+
+_read_formula: ContextVar[FormulaReader | None] = ContextVar("read_formula", default=None)
+
+
+@contextmanager
+def reading_formulas(read: FormulaReader | None) -> Iterator[None]:
+    """Within the block, tables pass the text that they cannot take as it stands through `read`.
+
+    So "30 d" stays a duration and a region keeps its name, whatever the parameters are called.
+    """
+    token = _read_formula.set(read)
+    try:
+        yield
+    finally:
+        _read_formula.reset(token)
+
+
+def _with_formulas_read(data: Any, error: ValidationError, read: FormulaReader) -> Any:
+    """`data` with a stand-in for each refused text, or `data` itself if there is none."""
+    for detail in error.errors(include_url=False):
+        path, found = _follow(detail["loc"], data)
+        if isinstance(found, str) and found == detail["input"]:
+            try:
+                value = read(found, detail["type"] in ("float_type", "int_type"))
+            except InputError as refusal:
+                raise refusal.within(key=_dotted(path)) from None
+            data = data if value is None else _with(data, path, value)
+    return data
+
+
+def _with(data: Any, path: list[Any], value: Any) -> Any:
+    if not path:
+        return value
+    copy: Any = dict(data) if isinstance(data, dict) else list(data)
+    copy[path[0]] = _with(data[path[0]], path[1:], value)
+    return copy
+
+
 if TYPE_CHECKING:
     _Checked = type(BaseModel)
 else:
@@ -79,9 +121,25 @@ class Table(BaseModel, metaclass=_Checked):  # type: ignore[metaclass]
                 raise InputError(f"unknown key. {hint}", key=str(key))
         return data
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _formulas(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        if (read := _read_formula.get()) is None:
+            return validate(data)
+        try:
+            return validate(data)
+        except ValidationError as error:
+            if (mended := _with_formulas_read(data, error, read)) is data:
+                raise
+        return validate(mended)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked anew."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+        return type(self)(**keys_kept(self, changes) | changes)
+
+    def _derived_from(self, keys: set[str]) -> set[str]:
+        """The keys that the table filled in from any of `keys`."""
+        return set()
 
     def _exactly_one(self, *keys: str) -> None:
         """Refuse the table unless it gives one of `keys`, and no second."""
@@ -89,6 +147,12 @@ class Table(BaseModel, metaclass=_Checked):  # type: ignore[metaclass]
         if len(given) != 1:
             found = " and ".join(given) or "none"
             raise InputError(f"give exactly one of {', '.join(keys)}; found {found}.")
+
+
+def keys_kept(table: Table, changing: Iterable[str]) -> dict[str, Any]:
+    """The keys given to `table` that still hold when the `changing` ones get new values."""
+    kept = table.model_fields_set - table._derived_from(set(changing))
+    return {key: value for key, value in table if key in kept}
 
 
 def changed_keys(table: Any, changes: list[tuple[list[str], Any]]) -> dict[str, Any]:
@@ -123,7 +187,7 @@ def explain(error: ValidationError, data: Any) -> InputError:
     """The first of pydantic's complaints about `data`, as a dotted key and a mend."""
     detail = error.errors(include_url=False)[0]
     kind, context, location = detail["type"], detail.get("ctx", {}), detail["loc"]
-    key = _dotted(location, data, keep_last=kind == "missing")
+    key = _dotted(_follow(location, data, keep_last=kind == "missing")[0])
     if isinstance(cause := context.get("error"), InputError):
         return cause.within(key=key)
     if kind == "missing":
@@ -141,14 +205,22 @@ def explain(error: ValidationError, data: Any) -> InputError:
     return InputError(problem, key=key)
 
 
-def _dotted(location: tuple[int | str, ...], data: Any, keep_last: bool) -> str:
-    """Follow `location` through `data`, dropping the labels that pydantic adds for unions."""
-    key = ""
+def _follow(
+    location: tuple[int | str, ...], data: Any, keep_last: bool = False
+) -> tuple[list[int | str], Any]:
+    """`location` without the labels that pydantic adds for unions, and what `data` has there."""
+    path: list[int | str] = []
     for count, part in enumerate(location, 1):
         if isinstance(data, dict) and part in data:
-            key, data = f"{key}.{part}", data[part]
+            data = data[part]
         elif isinstance(part, int) and isinstance(data, list | tuple):
-            key, data = f"{key}[{part}]", data[part] if part < len(data) else None
-        elif keep_last and count == len(location):
-            key = f"{key}.{part}"
-    return key.removeprefix(".")
+            data = data[part] if part < len(data) else None
+        elif not (keep_last and count == len(location)):
+            continue
+        path.append(part)
+    return path, data
+
+
+def _dotted(path: list[int | str]) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+    return "".join(parts).removeprefix(".")
