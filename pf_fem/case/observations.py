@@ -16,6 +16,7 @@ from pf_fem.readers.records import BoreholeFile
 from pf_fem.readers.records.boreholes import read_borehole
 from pf_fem.readers.records.record import format_time
 from pf_fem.support.errors import InputError
+from pf_fem.support.remembering import remembered
 from pf_fem.support.schema import Number
 from pf_fem.support.units import format_duration, parse_duration
 
@@ -42,6 +43,7 @@ class Observations(BoreholeFile):
     since: Moment | None = None
     until: Moment | None = None
 
+    @remembered
     def load(self, start: datetime | None) -> "Borehole":
         """Read the file, in °C and m, against seconds since `start`."""
         since = -np.inf if self.since is None else _seconds(self.since, start, "since")

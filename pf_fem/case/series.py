@@ -19,6 +19,7 @@ from pf_fem.readers.records import Column, Quantity, RecordFile, read_columns
 from pf_fem.readers.records.quantities import SYMBOLS
 from pf_fem.readers.records.record import format_time
 from pf_fem.support.errors import InputError
+from pf_fem.support.remembering import remembered
 from pf_fem.support.schema import Duration, File
 from pf_fem.support.units import DAY, HOUR, YEAR, format_duration, parse_duration, parse_rate
 
@@ -74,6 +75,7 @@ class Series(RecordFile):
                 raise InputError(problem, key="values")
         return self
 
+    @remembered
     def load(self, quantity: Quantity, start: datetime | None, end: float = math.inf) -> "Samples":
         """Read the values, in °C or SI, against seconds since `start`, for a run up to `end`."""
         if self.file is None or self.column is None:

@@ -70,6 +70,8 @@ def inspect(folder: Path, resume: bool, overwrite: bool) -> None:
                     "--overwrite, or choose another folder with -o.",
                     folder,
                 )
+        elif (folder / "study.json").exists():
+            raise InputError("holds a study of many runs. Choose another folder with -o.", folder)
         elif present := _present(folder):
             name = present[0].relative_to(folder)
             problem = f"holds a {name} that pf-fem did not write. Choose another folder with -o."

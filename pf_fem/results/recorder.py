@@ -11,8 +11,7 @@ from pf_fem.case.observations import misfit, paired
 from pf_fem.results import years
 from pf_fem.results.files import replace_file
 from pf_fem.results.folder import FORMAT_VERSION
-from pf_fem.results.history import History
-from pf_fem.results.lines import ground_along_lines
+from pf_fem.results.lines import Lines
 from pf_fem.results.migration import widen_tables
 from pf_fem.results.sites import Sites
 from pf_fem.results.tables import GrowingFile, csv_row, date_at, number_row, read_csv
@@ -35,13 +34,8 @@ class Recorder:
         self._folder, self._stepper, self._sites = folder, stepper, sites
         model = stepper.model
         self._case, self._comm = model.case, model.domain.comm
-        first = sites.probes.stop
-        self._lines = slice(first, first + sum(map(len, sites.line_depths.values())))
-        self._along_lines = np.zeros((2, self._lines.stop - first))
-        grounds = ground_along_lines(model, sites)
-        parts = [self._along_lines[:, part] for part in years.slices(grounds)]
-        self._history = History(stepper, grounds, parts)
-        self._years = years.Years(model.case.time.start, model.case.output.year_start, grounds)
+        self._lines = lines = Lines(stepper, sites)
+        self._history, self._years = lines.history, lines.years
         self._files: dict[str, GrowingFile] = {}
         self._time, self._next_profile = 0.0, 0.0
         self._profile_gap = model.case.time.duration / PROFILES
@@ -91,8 +85,7 @@ class Recorder:
     def record(self) -> None:
         """Note the stepper's present state."""
         values = self._sites.sampler()
-        self._along_lines[:] = values[:, self._lines]
-        history = self._history.row()
+        history = self._lines.row(values)
         with together(self._comm):
             if self._files:
                 self._write(values, history)
@@ -105,11 +98,11 @@ class Recorder:
         files["probes.csv"].append([time, *date, *probes])
         files["history.csv"].append([*history, *date])
         if sites.lines:
-            if self._years.add(self._time, time, self._along_lines, self._history.fronts):
+            if self._lines.count(self._time, time):
                 self._write_years()
             if time >= self._next_profile:
                 files["profiles.bin"].append(
-                    struct.pack("<d", time) + self._along_lines[0].tobytes()
+                    struct.pack("<d", time) + self._lines.values[0].tobytes()
                 )
                 self._next_profile = time + self._profile_gap
         if sites.borehole:

@@ -99,6 +99,13 @@ class Years:
     def rows(self, unfinished: bool = False) -> tuple[bytes, bytes]:
         """New rows of `annual.csv` and `annual_profiles.csv`; or those that may yet change."""
         annual, profiles = [], []
+        for name, year, found, statistics in self.diagnosed(unfinished):
+            annual.append(csv_row([name, year, *found.values()]))
+            profiles.append(_profile_rows(name, year, self._grounds[name].depth, statistics))
+        return b"".join(annual), b"".join(profiles)
+
+    def diagnosed(self, unfinished: bool) -> Iterator[tuple[str, int, dict[str, float], Floats]]:
+        """The same as numbers: a line, a year, its diagnostics and its statistics. Take all."""
         for year in sorted(year for year in self._held if year > self._written):
             # Permafrost takes two years: this and the one before, or else the one after.
             partner = year - 1 if year - 1 in self._held else year + 1
@@ -111,12 +118,9 @@ class Years:
             lines = zip(self._grounds.items(), slices(self._grounds), strict=True)
             for number, ((name, ground), part) in enumerate(lines):
                 parts = [self._held[each][:, part] for each in pair]
-                found = _diagnose(ground, parts, deepest[:, number])
-                annual.append(csv_row([name, year, *found.values()]))
-                profiles.append(_profile_rows(name, year, ground.depth, parts[0]))
+                yield name, year, _diagnose(ground, parts, deepest[:, number]), parts[0]
         self._held = {year: held for year, held in self._held.items() if year >= self._written}
         self._deepest = {year: self._deepest[year] for year in self._held}
-        return b"".join(annual), b"".join(profiles)
 
     def save(self) -> tuple[dict[str, Any], Floats]:
         """Plain numbers, and the statistics as one flat array."""

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -15,54 +16,36 @@ LOG_SECONDS = 60.0
 """A log gets a line at each tenth of the run, and at least this often."""
 
 
-class Progress:
-    """Silent unless `enabled`, which it is on rank 0 alone."""
+class Meter:
+    """Lines and a bar. Silent unless `enabled`, which it is on rank 0 alone."""
 
     def __init__(self, enabled: bool) -> None:
-        self._enabled = enabled
+        self.enabled = enabled
         self._bar: Any = None
-        self._duration, self._tenth, self._shown = 1.0, 0, monotonic()
+        self._tenth, self._shown = 0, monotonic()
 
-    def _say(self, text: str) -> None:
-        if self._enabled:
+    def say(self, text: str) -> None:
+        """Print a line."""
+        if self.enabled:
             try:
                 print(text, flush=True)
             except OSError:
                 # The reader has gone, as `head` or a dropped connection does. The run goes on.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
-    def announce(self, model: Model, time: float, notes: list[str]) -> None:
-        """The run is about to start from `time`, with these `notes` on its state."""
-        domain, self._duration = model.domain, model.case.time.duration
-        self._tenth = int(10 * time / self._duration)
-        ranks = f"{domain.comm.size} ranks" if domain.comm.size > 1 else "1 rank"
-        span = f"{'resuming at ' + format_duration(time) + ', to ' if time else ''}"
-        self._say(
-            f"{domain.cell_count:,} cells ({domain.mesh.topology.cell_name()}) on {ranks}, "
-            f"{span}{format_duration(self._duration)}"
-        )
-        for note in (*(f"Mesh: {note}" for note in domain.notes), *notes):
-            self._say(note)
+    def restart(self, done: float) -> None:
+        """The work begins with this share `done`."""
+        self._tenth = int(10 * done)
 
-    def spun(self, record: SpinupRecord) -> None:
-        """A spin-up cycle has ended."""
-        change = f": the mean changed by {record.change:.2g} K" if record.change is not None else ""
-        self._say(f"Spin-up cycle {record.cycles}{change}")
-
-    def advance(self, stepper: Stepper) -> None:
-        """A step has ended."""
-        if not self._enabled:
+    def show(self, done: float, describe: Callable[[], str]) -> None:
+        """This share is `done`. It is shown only if that is news."""
+        waited, new_tenth = monotonic() - self._shown, int(10 * done + 1e-9) > self._tenth
+        if not self.enabled or (not new_tenth and waited < 0.1):
             return
-        done, waited = stepper.time / self._duration, monotonic() - self._shown
-        new_tenth = int(10 * done + 1e-9) > self._tenth
-        if not new_tenth and waited < 0.1:
-            return
-        effort = stepper.effort
-        text = f"t = {format_duration(stepper.time)}, step {effort.steps:,}, {effort.cut_steps} cut"
         if on_terminal():
-            self._draw(done, text)
+            self._draw(done, describe())
         elif new_tenth or waited > LOG_SECONDS:
-            self._say(f"{done:4.0%}  {text}")
+            self.say(f"{done:4.0%}  {describe()}")
         else:
             return
         self._tenth, self._shown = int(10 * done + 1e-9), monotonic()
@@ -85,6 +68,46 @@ class Progress:
             self._bar.add_task(text, total=1, completed=done)
         self._bar.update(self._bar.task_ids[0], completed=done, description=text, refresh=True)
 
+    def close(self) -> None:
+        """Give the terminal back."""
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+class Progress(Meter):
+    """What one run says."""
+
+    _duration = 1.0
+
+    def announce(self, model: Model, time: float, notes: list[str]) -> None:
+        """The run is about to start from `time`, with these `notes` on its state."""
+        domain, self._duration = model.domain, model.case.time.duration
+        self.restart(time / self._duration)
+        ranks = f"{domain.comm.size} ranks" if domain.comm.size > 1 else "1 rank"
+        span = f"{'resuming at ' + format_duration(time) + ', to ' if time else ''}"
+        self.say(
+            f"{domain.cell_count:,} cells ({domain.mesh.topology.cell_name()}) on {ranks}, "
+            f"{span}{format_duration(self._duration)}"
+        )
+        for note in (*(f"Mesh: {note}" for note in domain.notes), *notes):
+            self.say(note)
+
+    def spun(self, record: SpinupRecord) -> None:
+        """A spin-up cycle has ended."""
+        change = f": the mean changed by {record.change:.2g} K" if record.change is not None else ""
+        self.say(f"Spin-up cycle {record.cycles}{change}")
+
+    def advance(self, stepper: Stepper) -> None:
+        """A step has ended."""
+
+        def describe() -> str:
+            time, effort = format_duration(stepper.time), stepper.effort
+            return f"t = {time}, step {effort.steps:,}, {effort.cut_steps} cut"
+
+        if self.enabled:
+            self.show(stepper.time / self._duration, describe)
+
     def conclude(self, summary: dict[str, Any], folder: Path) -> None:
         """The run has finished."""
         self.close()
@@ -106,17 +129,11 @@ class Progress:
                     f"RMSE {row['rmse']:.2f} K, bias {row['bias']:+.2f} K"
                 )
         lines["Results"] = f"{folder} (open fields.xdmf in ParaView, or run pf-fem report on it)"
-        self._say(
+        self.say(
             f"Finished in {seconds['total']:.1f} s, {seconds['stepping']:.1f} s of it stepping."
         )
         for label, text in lines.items():
-            self._say(f"  {label:<14}{text}")
-
-    def close(self) -> None:
-        """Give the terminal back."""
-        if self._bar is not None:
-            self._bar.stop()
-            self._bar = None
+            self.say(f"  {label:<14}{text}")
 
 
 def on_terminal() -> bool:
