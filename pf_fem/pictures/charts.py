@@ -76,7 +76,7 @@ def probes(table: pd.DataFrame, names: list[str], clock: Clock) -> Figure:
 
 def loops(table: pd.DataFrame, names: list[str]) -> Figure:
     """Liquid fraction against temperature over the last `LOOP_STEPS`, cooling and warming."""
-    figure, cells = _small_multiples(len(names), 4, 2.3 if len(names) > 2 else 3.4, sharey=True)
+    figure, cells = small_multiples(len(names), 4, 2.3 if len(names) > 2 else 3.4, sharey=True)
     for axes, name in zip(cells, names, strict=True):
         path = table[[name, f"{name}_liquid_fraction"]].to_numpy(float)[-LOOP_STEPS:]
         steps = np.stack((path[:-1], path[1:], np.nan * path[1:]), axis=1)
@@ -99,7 +99,7 @@ def loops(table: pd.DataFrame, names: list[str]) -> Figure:
 
 def comparison(pairs: pd.DataFrame, depths: list[float], clock: Clock) -> Figure:
     """Measured and modelled temperature at each of `depths` (m)."""
-    figure, cells = _small_multiples(len(depths), 3, 2.0, sharex=True)
+    figure, cells = small_multiples(len(depths), 3, 2.0, sharex=True)
     for axes, depth in zip(cells, depths, strict=True):
         rows = pairs[pairs["depth"] == depth]
         dots = {"marker": ".", "markersize": 2.5 if len(rows) > 100 else 6, "linewidth": 0}
@@ -153,7 +153,8 @@ def effort(history: pd.DataFrame, clock: Clock) -> Figure:
     return figure
 
 
-def _small_multiples(count: int, most: int, height: float, **shared: bool) -> tuple[Figure, Any]:
+def small_multiples(count: int, most: int, height: float, **shared: bool) -> tuple[Figure, Any]:
+    """A figure with `count` panels of `height` inches, at `most` so many in a row."""
     columns = min(count, most)
     rows = -(-count // columns)
     figure, cells = panels(rows, columns, rows * height + 0.7, **shared)

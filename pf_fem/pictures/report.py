@@ -1,22 +1,16 @@
 """`report.html`: a result folder on one self-contained page."""
 
-import base64
 import calendar
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
-from matplotlib.figure import Figure
 
-from pf_fem import __version__
 from pf_fem.pictures import charts, profiles
-from pf_fem.pictures.canvas import Target, encode
+from pf_fem.pictures.canvas import Target
+from pf_fem.pictures.page import Item, cell, evenly, write_page
 from pf_fem.results.datasets import read_profiles
-from pf_fem.results.files import replace_file
 from pf_fem.results.result import Result
 from pf_fem.results.stored import Stored
 from pf_fem.support.errors import InputError, RunError
@@ -24,7 +18,7 @@ from pf_fem.support.units import format_duration
 
 MOST_PANELS = 12
 MOST_YEARS = 40
-_YEARLY = {
+YEARLY = {
     "days": "Days",
     "active_layer_thickness": "Active layer (m)",
     "thaw_depth": "Deepest thaw (m)",
@@ -40,44 +34,14 @@ _YEARLY = {
 }
 
 
-@dataclass(frozen=True)
-class Item:
-    """A caption under a picture, under a table whose first row is its header, or by itself."""
-
-    caption: str
-    figure: Figure | None = None
-    rows: Sequence[Sequence[str]] = ()
-
-    @property
-    def image(self) -> str:
-        """The picture as a data URL."""
-        png = encode(self.figure) if self.figure else b""
-        return f"data:image/png;base64,{base64.b64encode(png).decode()}"
-
-
 def report(folder: Result | Target) -> Path:
     """Write `report.html` into a result folder, with all that the run has so far."""
-    result = folder if isinstance(folder, Result) else Result(folder)
-    page, home = _Page(result), result.folder
-    text = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    options: dict[str, Any] = {"trim_blocks": True, "undefined": jinja2.StrictUndefined}
-    template = jinja2.Environment(autoescape=True, **options).from_string(text)
-    case = home / "case.toml"
-    html = template.render(
-        name=home.resolve().name,
-        facts=dict(page.facts()),
-        notices=list(page.notices()),
-        sections=[(title, items) for title, parts in page.sections() if (items := list(parts))],
-        case=case.read_text(encoding="utf-8") if case.exists() else "",
-        versions=page.summary.get("versions", {"pf-fem": __version__}),
-    )
-    try:
-        replace_file(home / "report.html", html.encode(errors="replace"))
-    except RunError:
-        raise InputError(
-            "cannot take report.html. Make room, or mend the permissions.", home
-        ) from None
-    return home / "report.html"
+    home = folder.folder if isinstance(folder, Result) else Path(folder)
+    if (home / "study.json").exists() and (home / "report.html").exists():
+        return home / "report.html"  # A study of many runs writes its own, as it ends.
+    page = _Page(folder if isinstance(folder, Result) else Result(folder))
+    versions = page.summary.get("versions")
+    return write_page(home, page.facts(), page.notices(), page.sections(), versions)
 
 
 class _Page:
@@ -174,18 +138,18 @@ class _Page:
         yield Item("Trumpet curves: the range of temperature at each depth.", trumpets)
         if figure := profiles.active_layer(annual):
             yield Item("The active layer, or the seasonal frost, of each whole year.", figure)
-        shown = annual.iloc[_spread(len(annual), MOST_YEARS)]
-        keys = [key for key in _YEARLY if key in shown and shown[key].notna().any()]
+        shown = annual.iloc[evenly(len(annual), MOST_YEARS)]
+        keys = [key for key in YEARLY if key in shown and shown[key].notna().any()]
         if "ice_table" in keys and not _apart(shown["ice_table"], shown["thaw_depth"]):
             keys.remove("ice_table")
         rows = [
-            [str(row["year"]), *(_number(row[key], 0 if "days" in key else 2) for key in keys)]
+            [str(row["year"]), *(cell(row[key], 0 if "days" in key else 2) for key in keys)]
             for row in shown.to_dict("records")
         ]
         caption = "A dash marks what does not exist, or needs a whole year. All is in annual.csv."
         if (month := self.layout.get("year_start") or 1) > 1:
             caption += f" Each year begins on 1 {calendar.month_name[month]} of the year named."
-        yield Item(caption, rows=[["Year", *(_YEARLY[key] for key in keys)], *rows])
+        yield Item(caption, rows=[["Year", *(YEARLY[key] for key in keys)], *rows])
 
     def _fronts(self, line: str) -> Any:
         """The thaw depth and the ice table by time, as far as they have something to show."""
@@ -203,12 +167,12 @@ class _Page:
             return
         pairs = self.result.comparison
         depths = np.unique(pairs["depth"])
-        shown = depths[_spread(depths.size, MOST_PANELS)].tolist()
+        shown = depths[evenly(depths.size, MOST_PANELS)].tolist()
         caption = f"Temperature at {len(shown)} of {len(misfit['by_depth'])} sensors."
         yield Item(caption, charts.comparison(pairs, shown, self.clock))
         labelled = [*((f"{row['depth']:g}", row) for row in misfit["by_depth"]), ("all", misfit)]
         rows = [
-            [label, f"{row['count']:,}", _number(row["rmse"], 2), _number(row["bias"], 2)]
+            [label, f"{row['count']:,}", cell(row["rmse"], 2), cell(row["bias"], 2)]
             for label, row in labelled
         ]
         header = ["Depth (m)", "Pairs", "RMSE (K)", "Bias (K)"]
@@ -218,7 +182,7 @@ class _Page:
         every, table = self.layout["probes"], self.result.probes
         if not every or len(table) < 2:
             return
-        names = [every[index] for index in _spread(len(every), MOST_PANELS)]
+        names = [every[index] for index in evenly(len(every), MOST_PANELS)]
         some = f" at {len(names)} of {len(every)} probes" if names != every else ""
         caption = f"Temperature and liquid fraction{some}. All is in probes.csv."
         yield Item(caption, charts.probes(table, names, self.clock))
@@ -251,16 +215,6 @@ class _Page:
         yield Item(caption, charts.effort(self.history, self.clock))
 
 
-def _spread(count: int, most: int) -> np.ndarray:
-    """At most `most` evenly spread indices, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
-
-
 def _apart(ice_table: Any, thaw_depth: Any) -> bool:
     """Whether the ice table says anything that the thaw depth does not, as it does in salt."""
     return bool(((ice_table - thaw_depth).abs() > 0.05).mean() > 0.05)
-
-
-def _number(value: float | None, decimals: int) -> str:
-    missing = value is None or math.isnan(value)
-    return "–" if missing else f"{value:z.{decimals}f}".replace("-", "−")
