@@ -22,8 +22,10 @@ _HOMES = {
     "runs.checking": "check",
     "support.errors": "InputError InputWarning Interrupted RunError",
     "studies.fitting.fit": "fit_curve",
-    "physics.closures": "Equilibrium Hysteresis Kinetic",
-    "physics.curves": "Exponential Gaussian Linear Power Sigmoid Tabulated VanGenuchten",
+    "physics.closures": "CustomClosure Equilibrium Hysteresis Kinetic",
+    "physics.curves": (
+        "CustomCurve Exponential Gaussian Linear Power Sigmoid Tabulated VanGenuchten"
+    ),
     "physics.envelopes": "Shifted Tangent",
     "physics.histories": "drive_closure solve_cell",
     "physics.soils": "Soil",

@@ -16,7 +16,7 @@ def blocks(page, language):
     return found
 
 
-@pytest.mark.parametrize("page", ["python", "diagnostics", "verification"])
+@pytest.mark.parametrize("page", ["python", "laws", "diagnostics", "verification"])
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(f"docs/{page}.md", "python")), {})

@@ -1,17 +1,19 @@
-"""The functions that the weak form reads: one value a cell, and one a boundary facet."""
+"""The functions that the forms read: values in the cells, and on their facets."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from dolfinx import fem, la
 
+from pf_fem.assembly.grid import Grid
 from pf_fem.mesh.domain import Domain
+from pf_fem.mesh.facets import make_skin, number_facets
 from pf_fem.physics.cells import Cells
 from pf_fem.support.typing import Floats, Indices, Mask, Record
 
 
-class Facets(NamedTuple):
-    """Every boundary condition in one form, for each exterior facet:
+class Conditions(NamedTuple):
+    """Every boundary condition in one form, for each facet of the skin:
 
     inflow = heat_flux + (temperature − u on the facet) / resistance.
 
@@ -23,15 +25,25 @@ class Facets(NamedTuple):
     heat_flux: Floats
     one_way: Mask
     """Heat can leave but not enter: a thermosyphon."""
-    gradient_resistance: Floats
-    """The resistance, but infinite where a thermosyphon is idle at the start of the step."""
 
 
 class Fields:
-    """DG0 functions in °C, J/m³, W/(m K) and W/m³. `cells` lets the closures write into them."""
+    """DG0 functions in °C, J/m³, W/(m K) and W/m³. `cells` lets the closures write into them.
 
-    def __init__(self, domain: Domain, laws: Record, material: Indices) -> None:
+    The interior facets in `buried` can take conditions, as the exterior ones can. All ranks.
+    """
+
+    def __init__(self, domain: Domain, laws: Record, material: Indices, buried: Indices) -> None:
         self.domain = domain
+        self.hybrid = bool(domain.geometry.skew or domain.comm.allreduce(buried.size))
+        """Whether the facets have temperatures of their own."""
+        self.skin = make_skin(domain.geometry, buried, centroids=self.hybrid)
+        numbering = number_facets(domain) if self.hybrid else None
+        self.grid = Grid(domain, self.skin, numbering)
+        self.on_facets: Any = la.vector(numbering.index_map) if numbering else None
+        self.facet_temperature: Floats = self.on_facets.array if self.on_facets else np.zeros(0)
+        self.owned_facets: int = numbering.index_map.size_local if numbering else 0
+
         self.space = fem.functionspace(domain.mesh, ("DG", 0))
         if not np.array_equal(self.space.dofmap.list[:, 0], np.arange(material.size)):
             raise RuntimeError("This build of DOLFINx does not number DG0 values by cell.")
@@ -57,22 +69,15 @@ class Fields:
         """J/(m³ K) in each owned cell: what turns an energy imbalance into kelvin."""
 
         self.previous_enthalpy = function("previous_enthalpy")
-        self.previous_conductivity = function("previous_conductivity")
         self.source = function("source")
         self.conductivity_slope = function("conductivity_slope")
         """dk/du as far as the Jacobian is to know it: zero when k is lagged."""
 
-        count = domain.geometry.exterior.cell.size
-        zeros, insulating = np.zeros((2, count)), np.full((2, count), np.inf)
-        self.facets = Facets(
-            zeros[0], insulating[0], zeros[1], np.zeros(count, bool), insulating[1]
-        )
-        self.steps_begun = 0
+        self.step = fem.Constant(domain.mesh, 1.0)
 
-    def begin_step(self) -> None:
-        """Fix what is lagged over a step. The boundary conditions must be set already."""
-        self.previous_conductivity.x.array[:] = self.cells.conductivity
-        self.steps_begun += 1
+        count = self.skin.cell.size
+        insulating = np.zeros(count), np.full(count, np.inf), np.zeros(count), np.zeros(count, bool)
+        self.facets = Conditions(*insulating)
 
     def spread(self, owned: Floats) -> Floats:
         """Values on the owned cells, with those of the ghosts after them. All ranks."""
@@ -80,7 +85,3 @@ class Fields:
         vector.array[: owned.size] = owned
         vector.scatter_forward()
         return vector.array
-
-    def vector(self) -> Any:
-        """A new DG0 function of three components."""
-        return fem.Function(fem.functionspace(self.domain.mesh, ("DG", 0, (3,))))

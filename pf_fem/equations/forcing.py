@@ -12,23 +12,23 @@ from pf_fem.physics import surface
 from pf_fem.physics.surface import Spread
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import together
-from pf_fem.support.typing import Indices
+from pf_fem.support.typing import Floats, Indices
 
 type Bind = Callable[[str, Places], dict[str, Forcing]]
 """The values under a dotted key of the case, by the rest of their key, bound to some places."""
+_TEMPERATURES = ("temperature", "n_factors.freezing", "n_factors.thawing")
 
 
 class Drivers:
-    """Everything that supplies heat. `boundary` gives each exterior facet's place in `names`."""
+    """Everything that supplies heat. `boundary` gives each skin facet's place in `names`."""
 
     def __init__(
         self, fields: Fields, boundaries: list[str], materials: list[str], bind: Bind
     ) -> None:
-        self._fields, self.names = fields, boundaries
+        self._fields, self.names, self._bind = fields, boundaries, bind
         domain, geometry = fields.domain, fields.domain.geometry
-        self.boundary = np.full(geometry.exterior.cell.size, -1, np.int32)
-        self._conditions: list[tuple[Indices, dict[str, Forcing]]] = []
-        self._thawing: dict[str, ThawingAir] = {}
+        self.boundary = np.full(fields.skin.cell.size, -1, np.int32)
+        self._conditions: list[tuple[Indices, _Values]] = []
         self.given: dict[str, dict[str, Spread]] = {}
         """What the last step read for each boundary, by its key there."""
         for number, name in enumerate(boundaries):
@@ -37,11 +37,9 @@ class Drivers:
             except InputError as error:
                 raise error.within(key=f"boundaries.{name}") from None
             self.boundary[facets] = number
-            values = bind(f"boundaries.{name}", domain.places(geometry.exterior_centre[facets]))
+            values = bind(f"boundaries.{name}", domain.places(fields.skin.centre[facets]))
             fields.facets.one_way[facets] = "thermosyphon.conductance" in values
-            self._conditions.append((facets, values))
-            if "n_factors.thawing" in values:
-                self._thawing[name] = ThawingAir(values["air_temperature"])
+            self._conditions.append((facets, _Values(values)))
 
         self._sources: list[tuple[Indices, Forcing]] = []
         for number, name in enumerate(materials):
@@ -49,17 +47,19 @@ class Drivers:
             values = bind(f"materials.{name}", domain.places(geometry.centre[cells]))
             self._sources += [(cells, source) for source in values.values()]
 
-        self.forcings = [value for _, values in self._conditions for value in values.values()]
+        self.forcings = [value for _, values in self._conditions for value in values.forcings]
         self.forcings += [source for _, source in self._sources]
         self.has_sources = bool(self._sources)
         self._source = fields.source.x.array
-        (self._one_way,) = np.nonzero(fields.facets.one_way)
+        self._times = 0.0, 0.0
         self._written = False
 
     def _claim(self, name: str) -> Indices:
-        domain, geometry = self._fields.domain, self._fields.domain.geometry
-        (facets,) = np.nonzero(domain.boundary(name))
-        centres = geometry.exterior_centre[facets]
+        domain, skin = self._fields.domain, self._fields.skin
+        (facets,) = np.nonzero(
+            np.append(domain.boundary(name), np.isin(skin.buried, domain.buried(name)))
+        )
+        centres = skin.centre[facets]
         if not domain.comm.allreduce(facets.size):
             raise InputError("holds no facet of the mesh. See pf-fem check for those that do.")
         if domain.axisymmetric:
@@ -82,24 +82,24 @@ class Drivers:
         outside = self._fields.facets
         with together(self._fields.domain.comm):
             for name, (facets, values) in zip(self.names, self._conditions, strict=True):
-                if not self._written or any(value.varies for value in values.values()):
-                    self.given[name] = given = {key: f(begin, end) for key, f in values.items()}
-                    if thawing := self._thawing.get(name):
-                        given["thawing_air"] = thawing(begin, end, given["air_temperature"])
+                if values.varies or not self._written:
+                    self.given[name] = given = values(begin, end)
                     temperature, resistance, flux = _law(given)
                     outside.temperature[facets], outside.heat_flux[facets] = temperature, flux
-                    outside.resistance[facets] = outside.gradient_resistance[facets] = resistance
+                    outside.resistance[facets] = resistance
             for cells, source in self._sources:
                 if source.varies or not self._written:
                     self._source[cells] = source(begin, end)
-        self._written = True
-        if (facets := self._one_way).size:
-            cells = self._fields.domain.geometry.exterior.cell[facets]
-            active = self._fields.cells.temperature[cells] > outside.temperature[facets]
-            outside.gradient_resistance[facets] = np.where(
-                active, outside.resistance[facets], np.inf
-            )
-        self._fields.begin_step()
+        self._written, self._times = True, (begin, end)
+
+    def outside_temperature(self, number: int, points: Floats) -> Callable[[], Spread] | None:
+        """Gives a boundary's present outside temperature at `points`; None if it is uniform."""
+        values = self._bind(f"boundaries.{self.names[number]}", self._fields.domain.places(points))
+        temperatures = (value for key, value in values.items() if key.endswith(_TEMPERATURES))
+        if all(value.width == 1 and len(points) > 1 for value in temperatures):
+            return None
+        read = _Values(values)
+        return lambda: _law(read(*self._times))[0]
 
     def apply_mean(self, period: float, samples: int = 365) -> None:
         """Set the means of the conditions and sources over the first `period` seconds."""
@@ -117,8 +117,24 @@ class Drivers:
             array[:] = mean
         outside.resistance[:] = np.inf
         np.divide(resistance, open_samples, out=outside.resistance, where=open_samples > 0)
-        outside.gradient_resistance[:] = outside.resistance
         self._written = False
+
+
+class _Values:
+    """Reads all that a boundary gives, for a step."""
+
+    def __init__(self, values: dict[str, Forcing]) -> None:
+        self._values, self.forcings = values, list(values.values())
+        self.varies = any(value.varies for value in self.forcings)
+        self._thawing = (
+            ThawingAir(values["air_temperature"]) if "n_factors.thawing" in values else None
+        )
+
+    def __call__(self, begin: float, end: float) -> dict[str, Spread]:
+        given = {key: value(begin, end) for key, value in self._values.items()}
+        if self._thawing:
+            given["thawing_air"] = self._thawing(begin, end, given["air_temperature"])
+        return given
 
 
 def _law(given: Mapping[str, Spread]) -> tuple[Spread, Spread, Spread]:

@@ -2,16 +2,19 @@
 
 import numpy as np
 
+from pf_fem.assembly.loops import Loops
 from pf_fem.case.case import Case, blame, values_in
 from pf_fem.case.conditions import Profile
 from pf_fem.case.loading import doubts_about, read_series
 from pf_fem.case.series import Series
 from pf_fem.case.values import Forcing, Places
-from pf_fem.equations.assembly import Assembly
-from pf_fem.equations.cached import CachedAssembly
+from pf_fem.equations.balance import Equations
+from pf_fem.equations.facet_values import heat_flux
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.forcing import Drivers
-from pf_fem.equations.gradient import Gradient
+from pf_fem.equations.process import Process
+from pf_fem.equations.user_closures import UserClosures
+from pf_fem.equations.user_terms import Terms, UserTerms
 from pf_fem.mesh.build import build_domain
 from pf_fem.mesh.domain import Domain
 from pf_fem.physics.thermal import pack
@@ -23,7 +26,7 @@ from pf_fem.support.typing import Floats, Indices
 class Model:
     """Holds the `domain`, the `fields` on it, and the `drivers` that supply heat. All ranks."""
 
-    def __init__(self, case: Case, comm: Comm) -> None:
+    def __init__(self, case: Case, comm: Comm, terms: Terms | None = None) -> None:
         self.case = case
         self.warnings: list[str] = []
         self.series = from_root(comm, lambda: read_series(case))
@@ -33,23 +36,32 @@ class Model:
         self.domain = build_domain(case.mesh, sorted(interfaces - {0.0, np.inf}), comm)
         self.domain.doubts.extend(doubts_about(self.series))
         laws = pack(*case.materials.values())
-        self.fields = Fields(self.domain, laws, _assign_materials(case, self.domain))
-        self.gradient = Gradient(self.fields) if self.domain.geometry.skew else None
+        buried = np.unique(np.concatenate([[], *map(self.domain.buried, case.boundaries)]))
+        material = _assign_materials(case, self.domain)
+        self.fields = Fields(self.domain, laws, material, buried.astype(int))
         self.drivers = Drivers(self.fields, list(case.boundaries), list(case.materials), self._bind)
+        self.processes: list[Process] = []
+        if any(material.closure.type == "custom" for material in case.materials.values()):
+            self.processes.append(UserClosures(self.fields.cells))
+        if terms is not None:
+            self.processes.append(UserTerms(terms, self.fields, list(case.materials)))
 
-    def heat_flux(self) -> Floats:
-        """−k grad u in each owned cell, (cells, 3) in W/m². All ranks."""
-        cells, owned = self.fields.cells, self.domain.geometry.owned
-        gradient = (self.gradient or Gradient(self.fields))(cells.temperature)
-        return -cells.conductivity[:owned, None] * gradient[:owned]
-
-    def assembly(self) -> Assembly:
-        """The discretisation that the case asks for."""
+    def equations(self) -> Equations:
+        """The heat equation, assembled in the way that the case asks for."""
         if self.case.solver.assembly == "cached":
-            return CachedAssembly(self.fields, self.gradient)
-        from pf_fem.equations.weak_form import FormAssembly
+            return Equations(self.fields, self.processes, Loops(self.fields.grid))
+        from pf_fem.assembly.dolfinx_forms import DolfinxForms
 
-        return FormAssembly(self.fields)
+        return Equations(self.fields, self.processes, DolfinxForms(self.fields.grid))
+
+    def outputs(self) -> dict[str, Floats]:
+        """The arrays over cells that a snapshot holds. All ranks."""
+        names = "temperature", "liquid_fraction", "enthalpy"
+        arrays = {name: getattr(self.fields.cells, name) for name in names}
+        arrays["heat_flux"] = heat_flux(self.fields)
+        for process in self.processes:
+            arrays |= process.outputs()
+        return arrays
 
     def initial_values(self) -> tuple[Floats, Floats]:
         """The temperature and χ that the case gives each cell; NaN where it gives none."""

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import basix.ufl
@@ -113,14 +115,19 @@ def distribute(arrays: MeshArrays | None, axisymmetric: bool, comm: Comm) -> Dom
             shares = [member[original] for original in wanted]
         domain.regions.append(Part(name, number, comm.scatter(shares)))
 
-    shapes, exterior = domain.geometry.shapes, domain.geometry.exterior
-    local = shapes.vertices[exterior.cell[:, None], shapes.sides[exterior.side]]
-    facets = _keys(np.asarray(mesh.geometry.input_global_indices)[local])
+    geometry, nodes = domain.geometry, np.asarray(mesh.geometry.input_global_indices)
+
+    def keys(cell: Indices, side: Indices) -> Any:
+        return _keys(nodes[geometry.shapes.vertices[cell[:, None], geometry.shapes.sides[side]]])
+
+    outer = keys(geometry.exterior.cell, geometry.exterior.side)
+    inner = cache(lambda: keys(geometry.interior.cells[:, 0], geometry.interior_side[:, 0]))
     for group in comm.bcast(arrays and arrays.boundaries):
         members = np.unique(_keys(group.members))
-        mask = np.isin(facets, members)
-        buried = members.size - comm.allreduce(int(mask.sum()))
-        domain.boundaries.append(Part(group.name, group.number, mask, buried))
+        part = Part(group.name, group.number, np.isin(outer, members))
+        if comm.allreduce(int(part.mask.sum())) < members.size:
+            part = replace(part, buried=np.flatnonzero(np.isin(inner(), members)))
+        domain.boundaries.append(part)
     return domain
 
 
@@ -164,12 +171,14 @@ def _adopt(table: TaggedMesh) -> Domain:
 
     for name, number, mask in _tagged(table.cell_tags, table.regions, index, comm):
         domain.regions.append(Part(name, number, mask))
-    exterior, facet_index = domain.geometry.exterior, topology.index_map(dimension - 1)
-    of_cell = topology.connectivity(dimension, dimension - 1)
-    facets = of_cell.array[of_cell.offsets[exterior.cell] + exterior.side]
+    geometry, facet_index = domain.geometry, topology.index_map(dimension - 1)
+    of_cell = topology.connectivity(dimension, dimension - 1).array.reshape(
+        -1, len(geometry.shapes.sides)
+    )
+    outer = of_cell[geometry.exterior.cell, geometry.exterior.side]
+    inner = of_cell[geometry.interior.cells[:, 0], geometry.interior_side[:, 0]]
     for name, number, mask in _tagged(table.facet_tags, table.boundaries, facet_index, comm):
-        buried = comm.allreduce(int(mask[: facet_index.size_local].sum() - mask[facets].sum()))
-        domain.boundaries.append(Part(name, number, mask[facets], buried))
+        domain.boundaries.append(Part(name, number, mask[outer], np.flatnonzero(mask[inner])))
     return domain
 
 

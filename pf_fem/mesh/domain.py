@@ -25,8 +25,8 @@ class Part:
     name: str | None
     number: int | None
     mask: Mask
-    buried: int = 0
-    """How many of a boundary's facets lie between cells, on all ranks together."""
+    buried: Indices = field(default_factory=lambda: np.zeros(0, int))
+    """The interior facets that also belong to a boundary, such as a pipe drawn as a line."""
 
     @property
     def label(self) -> str:
@@ -114,14 +114,14 @@ class Domain:
         ]
         return own + [name for name in sides if name not in own]
 
+    def buried(self, name: str) -> Indices:
+        """The interior facets of the boundary with this name or number, if there is one."""
+        part = _find(self.boundaries, name)
+        return part.buried if part else np.zeros(0, int)
+
     def boundary(self, name: str) -> Mask:
         """The exterior facets of the boundary with this name or number. All ranks."""
         if part := _find(self.boundaries, name):
-            if part.buried:
-                raise InputError(
-                    f"{part.buried} facets of {name!r} lie between cells. A condition needs an "
-                    "outer boundary: leave a hole in the mesh there, or use a heat_source."
-                )
             return part.mask
         if name not in self.boundary_names():
             hint = suggest(name, self.boundary_names())

@@ -2,6 +2,7 @@
 
 Vectors have three components in any dimension, so that one loop serves all. A facet is taken as the
 plane through the mean of its vertices, normal to its vector area: what one-point quadrature sees.
+`sides` has the finer geometry that skew cells need.
 """
 
 import math
@@ -39,15 +40,6 @@ class Exterior(NamedTuple):
     distance: Floats
 
 
-class Directions(NamedTuple):
-    """For each facet, (facets, 3): what the skew correction needs."""
-
-    normal: Floats
-    """Out of K, with the length of the facet's plane area."""
-    offset: Floats
-    """Along the facet, from the foot of K's centre to the foot of L's, or to the facet's centre."""
-
-
 class Shapes(NamedTuple):
     """The mesh as compiled loops read it."""
 
@@ -73,42 +65,19 @@ class Geometry:
     """
 
     shapes: Shapes
+    axisymmetric: bool
     owned: int
     centre: Floats
     volume: Floats
     interior: Interior
     exterior: Exterior
     exterior_centre: Floats
-    exterior_directions: Directions
+    exterior_normal: Floats
+    """Outwards, with the length of the facet's plane area."""
     skew: bool
     """Whether any cell, on any rank, is not a rectangle or a cuboid."""
     interior_side: Indices
-
-    def interior_directions(self) -> Directions:
-        """Made on demand: rectangular grids run without them."""
-        count = self.interior.area.size
-        directions = Directions(np.empty((count, 3)), np.empty((count, 3)))
-        pairs = self.interior.cells.view(np.int32)
-        _directions(self.shapes, self.centre, pairs, self.interior_side, *directions)
-        return directions
-
-    def sides_of(self, cells: Indices) -> tuple[Indices, Floats]:
-        """For each side of some owned `cells`: what lies behind it, and its outward unit normal.
-
-        Behind is a cell, or −1 − the index of an exterior facet.
-        """
-        shapes, sides = self.shapes, len(self.shapes.sides)
-        behind = _neighbours(
-            shapes.vertices, shapes.sides, cells.astype(np.int32), len(shapes.points)
-        )
-        pairs = np.column_stack((cells.repeat(sides), behind.ravel())).astype(np.int32)
-        side = np.tile(np.arange(sides, dtype=np.int32), cells.size)
-        normal, offset = np.empty((2, side.size, 3))
-        _directions(shapes, self.centre, pairs, side, normal, offset)
-        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
-        exterior = self.exterior.cell.astype(np.int64) * sides + self.exterior.side
-        index = exterior.searchsorted(cells[:, None].astype(np.int64) * sides + np.arange(sides))
-        return np.where(behind < 0, -1 - index, behind), normal.reshape(-1, sides, 3)
+    """(facets, 2): which side of K, and which of L, each interior facet is."""
 
 
 def measure(mesh: Any, axisymmetric: bool) -> Geometry:
@@ -120,25 +89,21 @@ def measure(mesh: Any, axisymmetric: bool) -> Geometry:
     centre, volume = np.empty((len(shapes.vertices), 3)), np.empty(len(shapes.vertices))
     _centroids(shapes, centre, volume)
 
-    neighbour = _neighbours(
-        shapes.vertices, sides, np.arange(owned, dtype=np.int32), len(shapes.points)
-    )
+    neighbour = _neighbours(shapes.vertices, sides, owned, len(shapes.points))
     cell, side = (i.astype(np.int32) for i in np.nonzero(neighbour > np.arange(owned)[:, None]))
     pairs = np.column_stack((cell, neighbour[cell, side]))
     interior = Interior(pairs.view(np.uint32), np.empty(cell.size), np.empty((cell.size, 2)))
-    unused = np.empty((0, 3))
+    unused = np.empty((2, 0, 3))
     tilt = _facets(shapes, centre, pairs, side, axisymmetric, *interior[1:], unused)
 
     outer_cell, outer_side = (i.astype(np.int32) for i in np.nonzero(neighbour == -1))
     lonely = np.column_stack((outer_cell, np.full_like(outer_cell, -1)))
     count = outer_cell.size
-    area, distance, middle = np.empty(count), np.empty((count, 2)), np.empty((count, 3))
+    area, distance, planes = np.empty(count), np.empty((count, 2)), np.empty((2, count, 3))
     tilt = max(
-        tilt, _facets(shapes, centre, lonely, outer_side, axisymmetric, area, distance, middle)
+        tilt, _facets(shapes, centre, lonely, outer_side, axisymmetric, area, distance, planes)
     )
     exterior = Exterior(outer_cell, outer_side, area, distance[:, 0].copy())
-    directions = Directions(np.empty((count, 3)), np.empty((count, 3)))
-    _directions(shapes, centre, lonely, outer_side, *directions)
 
     with together(mesh.comm):
         flat = np.concatenate(
@@ -151,14 +116,35 @@ def measure(mesh: Any, axisymmetric: bool) -> Geometry:
     if axisymmetric:
         volume *= 2 * math.pi * centre[:, 0]
     skew = mesh.comm.allreduce(is_simplex(shapes) or tilt > 1, MPI.LOR)
-    return Geometry(
-        shapes, owned, centre, volume, interior, exterior, middle, directions, skew, side
-    )
+    outer, both_sides = (exterior, planes[0], planes[1]), _both_sides(shapes, pairs, side)
+    return Geometry(shapes, axisymmetric, owned, centre, volume, interior, *outer, skew, both_sides)
 
 
 @compiled
-def _neighbours(vertices: Indices, sides: Indices, cells: Indices, points: int) -> Indices:
-    """The cell behind each side of each of `cells`, or −1.
+def _both_sides(shapes: Shapes, pairs: Indices, near_side: Indices) -> Indices:
+    """Beside each facet's side of K, its side of L."""
+    vertices, sides = shapes.vertices, shapes.sides
+    # A side is known by the set of its cell's corners that it holds, written as bits.
+    side_with = np.zeros(256, np.int8)
+    for side in range(len(sides)):
+        bits = 0
+        for corner in sides[side]:
+            bits |= 1 << corner
+        side_with[bits] = side
+    both = np.empty(pairs.shape, np.int8)
+    for f in range(len(pairs)):
+        bits = 0
+        for j in range(sides.shape[1]):
+            point = vertices[pairs[f, 0], sides[near_side[f], j]]
+            for corner in range(vertices.shape[1]):
+                bits |= (vertices[pairs[f, 1], corner] == point) << corner
+        both[f, 0], both[f, 1] = near_side[f], side_with[bits]
+    return both
+
+
+@compiled
+def _neighbours(vertices: Indices, sides: Indices, owned: int, points: int) -> Indices:
+    """The cell behind each side of each of the `owned` cells, or −1.
 
     DOLFINx can number the facets, but that takes more time and memory than the mesh itself.
     """
@@ -172,8 +158,8 @@ def _neighbours(vertices: Indices, sides: Indices, cells: Indices, points: int) 
         for point in vertices[cell]:
             around[filled[point]] = cell
             filled[point] += 1
-    neighbour = np.full((cells.size, len(sides)), -1, np.int32)
-    for i, cell in enumerate(cells):
+    neighbour = np.full((owned, len(sides)), -1, np.int32)
+    for cell in range(owned):
         for side in range(len(sides)):
             first = vertices[cell, sides[side, 0]]
             for k in range(start[first], start[first + 1]):
@@ -184,7 +170,7 @@ def _neighbours(vertices: Indices, sides: Indices, cells: Indices, points: int) 
                         found |= vertices[around[k], corner] == vertices[cell, sides[side, j]]
                     shares_side = found
                 if shares_side:
-                    neighbour[i, side] = around[k]
+                    neighbour[cell, side] = around[k]
                     break
     return neighbour
 
@@ -248,7 +234,7 @@ def _facets(
     axisymmetric: bool,
     area: Floats,
     distance: Floats,
-    middles: Floats,
+    planes: Floats,
 ) -> float:
     """Fill in areas and distances. Returns over 1 unless the cells are rectangles, to round-off."""
     tilt = 0.0
@@ -258,8 +244,9 @@ def _facets(
         )
         area[f] = math.sqrt(dot(vector, vector))
         distance[f, 0], distance[f, 1] = near, far
-        if middles.size:
-            store(middles, f, middle)
+        if planes.size:
+            store(planes[0], f, middle)
+            store(planes[1], f, vector)
         # In a rectangle each centre lies straight behind the centre of each facet.
         foot = add(add(middle, -1.0, row(centre, cells[f, 0])), -near / area[f], vector)
         noise = 1e-10 * near + 1e-14 * math.sqrt(dot(middle, middle))
@@ -267,13 +254,3 @@ def _facets(
         if axisymmetric:
             area[f] *= 2 * math.pi * middle[0]
     return tilt
-
-
-@compiled
-def _directions(
-    shapes: Shapes, centre: Floats, cells: Indices, side: Indices, normal: Floats, offset: Floats
-) -> None:
-    for f in range(side.size):
-        _, area, _, _, shift = _facet(shapes, centre, cells[f, 0], cells[f, 1], side[f])
-        store(normal, f, area)
-        store(offset, f, shift)

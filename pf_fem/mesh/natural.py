@@ -30,7 +30,7 @@ def natural_depth(domain: Domain, material: Indices, known: Mask) -> Natural:
         return Natural(depth, [], 0.0)
     exterior, centre = geometry.exterior, geometry.exterior_centre
     top = np.flatnonzero(domain.surface.facing & (domain.depth(centre) <= 100 * domain.precision))
-    mine = centre[top], material[exterior.cell[top]], geometry.exterior_directions.normal[top, up]
+    mine = centre[top], material[exterior.cell[top]], geometry.exterior_normal[top, up]
     places, exposed, area = (np.concatenate(domain.comm.allgather(array)) for array in mine)
     ground = (
         known[exposed] if known[exposed].any() else exposed == np.bincount(exposed, area).argmax()

@@ -22,7 +22,7 @@ class Surface:
     def __init__(self, comm: Comm, geometry: Geometry, sign: int = 1) -> None:
         shapes, self._geometry = geometry.shapes, geometry
         self._dimension, self._sign = shapes.dimension, sign
-        corners, normal = corners_of(geometry), geometry.exterior_directions.normal
+        corners, normal = corners_of(geometry), geometry.exterior_normal
         self._walls = find_walls(comm, corners, normal, shapes.dimension - 1)
         self.facing = (sign * normal[:, shapes.dimension - 1] > 0) & ~self._walls
         # A wall that leans can stand out beyond the surface, by a part of its facets' size.
@@ -63,7 +63,7 @@ class Surface:
         """The exterior facets of walls that step from one part of the surface to another."""
         cliffs, geometry = np.zeros_like(self._walls), self._geometry
         if self._level is None:
-            normal = geometry.exterior_directions.normal[self._walls]
+            normal = geometry.exterior_normal[self._walls]
             normal = normal / np.linalg.norm(normal, axis=1, keepdims=True)
             centre, up = geometry.exterior_centre[self._walls], self._dimension - 1
             ahead = _widths(corners_of(geometry)[self._walls])[:, None] * normal

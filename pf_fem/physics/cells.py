@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_fem.physics import custom
 from pf_fem.physics.closures import remember
+from pf_fem.physics.curves import equilibrium
 from pf_fem.physics.thermal import at_rest, respond
 from pf_fem.support.compiled import compiled
 from pf_fem.support.typing import Floats, Indices, Record
@@ -24,12 +26,15 @@ class Cells(NamedTuple):
     conductivity_slope: Floats
     previous_liquid_fraction: Floats
     memory: Floats
+    kept: Floats
+    """(cells, n): what custom closures keep. For the others n is 0."""
 
     @classmethod
     def allocate(cls, laws: Record, material: Indices, **lent: Floats) -> "Cells":
         """Cells of the given `material`, an index into `laws`, with new arrays unless `lent`."""
-        arrays = {name: lent.get(name, np.zeros(material.size)) for name in cls._fields[2:]}
-        return cls(laws, material.astype(np.int32), **arrays)
+        arrays = {name: lent.get(name, np.zeros(material.size)) for name in cls._fields[2:-1]}
+        kept = np.zeros((material.size, laws["closure"]["memory"].max()))
+        return cls(laws, material.astype(np.int32), **arrays, kept=kept)
 
 
 @compiled
@@ -50,6 +55,26 @@ def accept(cells: Cells) -> None:
         cells.memory[i] = remember(law.closure, law.curve, cells.temperature[i])
 
 
+def forget(cells: Cells) -> None:
+    """Start what custom closures keep from the present χ."""
+    cells.kept[:] = cells.liquid_fraction[:, None]
+
+
+@compiled
+def keep(cells: Cells, step: float) -> None:
+    """Let custom closures note the end of a step. This comes before `accept`."""
+    for i in range(cells.material.size):
+        law, u = cells.laws[cells.material[i]], cells.temperature[i]
+        if law.closure.memory:
+            share, previous = equilibrium(law.curve, u)[0], cells.previous_liquid_fraction[i]
+            custom.call(law.closure.address, u, share, previous, step, _kept(cells, i), 1)
+
+
+@compiled
+def _kept(cells: Cells, i: int) -> int:
+    return custom.whereabouts(cells.kept) + i * cells.kept.strides[0]
+
+
 @compiled
 def follow(cells: Cells, temperature: Floats, step: float, first: int, everywhere: bool) -> None:
     """Bring the cells from `first` on to `temperature`, by the closure over `step` seconds.
@@ -66,7 +91,8 @@ def follow(cells: Cells, temperature: Floats, step: float, first: int, everywher
 def update(cells: Cells, i: int, u: float, step: float) -> None:
     """Bring cell `i` to the temperature `u`."""
     law = cells.laws[cells.material[i]]
-    _write(cells, i, u, respond(law, u, cells.previous_liquid_fraction[i], cells.memory[i], step))
+    previous, memory = cells.previous_liquid_fraction[i], cells.memory[i]
+    _write(cells, i, u, respond(law, u, previous, memory, step, _kept(cells, i)))
 
 
 @compiled

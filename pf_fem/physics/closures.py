@@ -1,24 +1,34 @@
 """Closures: how the liquid fraction χ follows the temperature u over one implicit step.
 
 Each is a monotone map u → χ, given the state at the start of the step. A closure is a class that
-packs its parameters into a record, and a branch of `liquid_fraction`.
+packs its parameters into a record, and a branch of `liquid_fraction`. A script adds its own as a
+`CustomClosure`.
 """
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from itertools import product
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, StrictBool
 
+from pf_fem.physics import custom
 from pf_fem.physics.curves import equilibrium
+from pf_fem.physics.custom import custom_fraction
 from pf_fem.physics.envelopes import ENVELOPE, AnyEnvelope, freezing_branch, pack_envelope
-from pf_fem.support.compiled import compiled
+from pf_fem.support.compiled import compiled, record_type
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Rate, Table, table_or
-from pf_fem.support.typing import Record
+from pf_fem.support.typing import Floats, Record
+from pf_fem.support.units import DAY, HOUR, YEAR, format_duration
 
-EQUILIBRIUM, KINETIC, HYSTERESIS, LAGGED_HYSTERESIS = range(4)
-CLOSURE = np.dtype(
-    [("kind", "i8"), ("freezing_rate", "f8"), ("thawing_rate", "f8"), ("envelope", ENVELOPE)]
+EQUILIBRIUM, KINETIC, HYSTERESIS, LAGGED_HYSTERESIS, CUSTOM = range(5)
+CLOSURE = record_type(
+    [
+        *((name, "i8") for name in ("kind", "address", "memory")),
+        *((name, "f8") for name in ("freezing_rate", "thawing_rate")),
+        ("envelope", ENVELOPE),
+    ]
 )
 
 
@@ -70,7 +80,57 @@ class Hysteresis(Table):
             raise error.within(key="envelope") from None
 
 
-AnyClosure = Equilibrium | Kinetic | Hysteresis
+class CustomClosure(Table):
+    """χ = `function`(u, share, previous, step), which Numba compiles.
+
+    It gets the temperature (°C) at the end of a step, F of that, the χ before, and the step (s). χ
+    must lie in [0, 1], and never fall as u rises. With `memory` = n it also gets an array of n
+    numbers for each cell, which start at the first χ. What it leaves in them at the end of one
+    step it finds there in the next.
+    """
+
+    type: Literal["custom"] = "custom"
+    function: Callable[..., float]
+    memory: Annotated[int, Field(strict=True, ge=0, le=1000)] = 0
+
+    def __init__(self, function: Callable[..., float] | None = None, **keys: Any) -> None:
+        super().__init__(**keys if function is None else keys | {"function": function})
+
+    def _pack(self, closure: Record, curve: Record, water_content: float) -> None:
+        closure["kind"], closure["memory"] = CUSTOM, self.memory
+        closure["address"] = custom.address_of(custom.compile_closure(self.function, self.memory))
+        offsets = np.geomspace(1e-6, 100, 400)
+        u = curve["freezing_point"] + np.concatenate((-offsets[::-1], [0], offsets))
+        for previous, step in product((0.0, 0.1, 0.5, 0.9, 1.0), (1.0, HOUR, DAY, YEAR)):
+            liquid = _trial(closure, curve, u, previous, step, np.full(self.memory, previous))
+            when = f"after χ = {previous:g} and a step of {format_duration(step)}"
+            for i in np.flatnonzero(~((liquid >= -1e-12) & (liquid <= 1 + 1e-12)))[:1]:
+                found = f"gives {liquid[i]:.6g}" if np.isfinite(liquid[i]) else "fails"
+                raise InputError(f"{found} at {u[i]:.4g} °C {when}, but χ lies between 0 and 1.")
+            if np.diff(liquid)[i := np.diff(liquid).argmin()] < -1e-12:
+                raise InputError(
+                    f"is not monotone: {when}, it falls from {liquid[i]:.6g} at {u[i]:.4g} °C to "
+                    f"{liquid[i + 1]:.6g} at {u[i + 1]:.4g} °C. Warmer ground cannot hold more ice."
+                )
+
+
+@compiled
+def _trial(
+    closure: Record, curve: Record, u: Floats, previous: float, step: float, memory: Floats
+) -> Floats:
+    liquid, at = np.empty(u.size), custom.whereabouts(memory)
+    for i in range(u.size):
+        share = equilibrium(curve, u[i])[0]
+        liquid[i] = custom.call(closure.address, u[i], share, previous, step, at, 0)
+    return liquid
+
+
+AnyClosure = Equilibrium | Kinetic | Hysteresis | CustomClosure
+
+
+def pack_closure(choice: AnyClosure, closure: Record, curve: Record, water_content: float) -> None:
+    """Fill the record `closure`, for the record of its freezing `curve`."""
+    choice._pack(closure, curve, water_content)
 
 
 @compiled
@@ -91,10 +151,16 @@ def liquid_fraction(
     previous: float,
     memory: float,
     step: float,
+    kept: int,
 ) -> tuple[float, float]:
-    """χ and dχ/du after `step` seconds, from F(u), dF/du, the `previous` χ and the `memory`."""
+    """χ and dχ/du after `step` seconds, from F(u), dF/du, the `previous` χ and the `memory`.
+
+    `kept` is the address of what a custom closure keeps.
+    """
     if closure.kind == EQUILIBRIUM:
         return share, slope
+    if closure.kind == CUSTOM:
+        return custom_fraction(closure.address, temperature, share, slope, previous, step, kept)
     if closure.kind == KINETIC:
         rate = closure.thawing_rate if share > previous else closure.freezing_rate
         kept = 1 / (1 + step * rate)

@@ -4,20 +4,24 @@ A curve is a class, which checks its parameters and packs them into a record, an
 function of the cold d = freezing_point − T, which returns S, dS/dT and ∫₀ᵈ S.
 """
 
+import inspect
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from pf_fem.physics.knots import MOST_KNOTS, hermite, interval, require_ordered
-from pf_fem.support.compiled import compiled
+from pf_fem.physics.tabulation import tabulate
+from pf_fem.support.compiled import compiled, record_type
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Celsius, Positive, Share, Table
 from pf_fem.support.typing import Floats, Record
 
-CURVE = np.dtype(
+CURVE = record_type(
     [
         ("kind", "i8"),
         ("count", "i8"),
@@ -42,11 +46,11 @@ class FreezingCurve(Table):
     def __call__(self, temperature: ArrayLike, water_content: float | None = None) -> Floats:
         """S at `temperature` (°C). Only the power curve needs the `water_content` (m³/m³)."""
         curves = np.zeros(1, CURVE)
-        self._pack(curves[0], water_content)
+        self._fill(curves[0], water_content)
         points = np.array(temperature, dtype=float)
         return _sample(curves, points.ravel()).reshape(points.shape)
 
-    def _pack(self, curve: Record, water_content: float | None) -> None:
+    def _fill(self, curve: Record, water_content: float | None) -> None:
         curve["kind"] = self.kind
         curve["freezing_point"], curve["residual"] = self.freezing_point, self.residual
         self._parameters(curve, water_content)
@@ -266,7 +270,46 @@ def _tabulated(curve: Record, d: float) -> Triple:
     return min(max(share, 0.0), 1.0), max(-slope, 0.0), curve.areas[i] + piece
 
 
-AnyCurve = Exponential | Power | Sigmoid | Linear | Gaussian | VanGenuchten | Tabulated
+class CustomCurve(FreezingCurve):
+    """S = `function`(d), for any Python function of the undercooling d ≥ 0 (K).
+
+    S must be 1 at d = 0, and never rise with d. It is tabulated once, densest where it bends.
+    """
+
+    kind = TABULATED
+    type: Literal["custom"] = "custom"
+    function: Callable[[float], float]
+
+    def __init__(self, function: Callable[[float], float] | None = None, **keys: Any) -> None:
+        super().__init__(**keys if function is None else keys | {"function": function})
+
+    @model_validator(mode="after")
+    def _is_monotone(self) -> Self:
+        _ = self._table
+        return self
+
+    @cached_property
+    def _table(self) -> dict[str, list[float]]:
+        return tabulate(self.function)
+
+    def _parameters(self, curve: Record, water_content: float | None) -> None:
+        _store(curve, **{name: np.array(column) for name, column in self._table.items()})
+
+
+def pack_curve(choice: FreezingCurve, curve: Record, water_content: float | None) -> None:
+    """Fill the record `curve`. A subclass that is called differently is taken at its word."""
+    if type(choice).__call__ is not FreezingCurve.__call__:
+        own, top = choice, choice.freezing_point
+        extra = (water_content,) if len(inspect.signature(own).parameters) > 1 else ()
+        choice = CustomCurve(
+            lambda d: np.ravel(own(np.array([top - d]), *extra))[0], freezing_point=top
+        )
+    choice._fill(curve, water_content)
+
+
+AnyCurve = (
+    Exponential | Power | Sigmoid | Linear | Gaussian | VanGenuchten | Tabulated | CustomCurve
+)
 
 
 @compiled

@@ -7,13 +7,13 @@ import numpy as np
 
 from pf_fem.physics import curves
 from pf_fem.physics.curves import CURVE, equilibrium
-from pf_fem.support.compiled import compiled
+from pf_fem.support.compiled import compiled, record_type
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Celsius, Positive, Table
 from pf_fem.support.typing import Floats, Record
 
 TANGENT, SHIFTED = -1, -2
-ENVELOPE = np.dtype(
+ENVELOPE = record_type(
     [
         ("curve", CURVE),
         *((name, "f8") for name in ("b", "merge", "top", "value", "slope", "weight")),
@@ -72,7 +72,7 @@ def pack_envelope(
 ) -> None:
     """Fill the record `envelope` for the thawing `curve`, and refuse one that dips under it."""
     if isinstance(choice, curves.FreezingCurve):
-        choice._pack(envelope["curve"], water_content)
+        curves.pack_curve(choice, envelope["curve"], water_content)
     else:
         choice._pack(envelope, curve)
     offsets = np.geomspace(1e-9, 100, 2000)

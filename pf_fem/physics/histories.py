@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pf_fem.physics.cells import Cells, accept, settle, start_from, update
-from pf_fem.physics.closures import CLOSURE, AnyClosure, liquid_fraction, remember
-from pf_fem.physics.curves import CURVE, AnyCurve, equilibrium
+from pf_fem.physics import custom
+from pf_fem.physics.cells import Cells, accept, forget, keep, settle, start_from, update
+from pf_fem.physics.closures import CLOSURE, AnyClosure, liquid_fraction, pack_closure, remember
+from pf_fem.physics.curves import CURVE, AnyCurve, equilibrium, pack_curve
 from pf_fem.physics.thermal import ThermalProperties, pack
 from pf_fem.support.compiled import compiled
 from pf_fem.support.errors import InputError
@@ -30,10 +31,11 @@ def drive_closure(
     """
     times = _times(time)
     curves, closures = np.zeros(1, CURVE), np.zeros(1, CLOSURE)
-    curve._pack(curves[0], water_content)
-    closure._pack(closures[0], curves[0], water_content or 0.0)
+    pack_curve(curve, curves[0], water_content)
+    pack_closure(closure, closures[0], curves[0], water_content or 0.0)
+    kept = np.zeros(closures[0]["memory"])
     temperatures = _series(temperature, times, "temperature")
-    return _drive(curves, closures, times, temperatures, _share(initial, "initial"))
+    return _drive(curves, closures, times, temperatures, _share(initial, "initial"), kept)
 
 
 def solve_cell(
@@ -56,20 +58,29 @@ def solve_cell(
     cells = Cells.allocate(pack(material), np.zeros(1, np.int32))
     start = _series(initial_temperature, times[:1], "initial_temperature")
     start_from(cells, start, np.array([_share(initial_liquid_fraction, "initial_liquid_fraction")]))
+    forget(cells)
     return _heat(cells, times, _series(heat_source, times, "heat_source"), float(conductance))
 
 
 @compiled
 def _drive(
-    curves: Record, closures: Record, time: Floats, temperature: Floats, initial: float
+    curves: Record,
+    closures: Record,
+    time: Floats,
+    temperature: Floats,
+    initial: float,
+    kept: Floats,
 ) -> Floats:
     curve, closure, liquid = curves[0], closures[0], np.empty(time.size)
     liquid[0] = equilibrium(curve, temperature[0])[0] if math.isnan(initial) else initial
+    kept[:], at = liquid[0], custom.whereabouts(kept)
     for n in range(1, time.size):
         u, step = temperature[n], time[n] - time[n - 1]
         share, slope, _ = equilibrium(curve, u)
         memory = remember(closure, curve, temperature[n - 1])
-        liquid[n] = liquid_fraction(closure, u, share, slope, liquid[n - 1], memory, step)[0]
+        liquid[n] = liquid_fraction(closure, u, share, slope, liquid[n - 1], memory, step, at)[0]
+        if kept.size:
+            custom.call(closure.address, u, share, liquid[n - 1], step, at, 1)
     return liquid
 
 
@@ -83,6 +94,7 @@ def _heat(cells: Cells, time: Floats, source: Floats, conductance: float) -> tup
         update(cells, 0, u[n - 1], step)
         excess = cells.enthalpy[0] + stiffness * u[n - 1] - supply
         settle(cells, 0, step, stiffness, excess, 1e-15 * abs(supply))
+        keep(cells, step)
         accept(cells)
         u[n], liquid[n] = cells.temperature[0], cells.liquid_fraction[0]
         # Carried from the balance, so that what one step leaves unsolved the next makes good.

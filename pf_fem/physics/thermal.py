@@ -12,21 +12,21 @@ from pydantic import Field, model_validator
 from pf_fem.physics import closures, curves
 from pf_fem.physics.curves import equilibrium
 from pf_fem.physics.knots import MOST_KNOTS, interval, require_ordered
-from pf_fem.support.compiled import compiled
+from pf_fem.support.compiled import compiled, record_type
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Celsius, Positive, Share, Table, either, table_or
 from pf_fem.support.typing import Record
 
 ARITHMETIC, GEOMETRIC, HARMONIC, SQUARE_ROOT, TABULATED = range(5)
 MIXINGS = ("arithmetic", "geometric", "harmonic", "square_root")
-CONDUCTIVITY = np.dtype(
+CONDUCTIVITY = record_type(
     [
         *((name, "i8") for name in ("mixing", "follows_liquid", "count")),
         *((name, "f8") for name in ("frozen", "change")),
         *((name, "f8", MOST_KNOTS) for name in ("knots", "values")),
     ]
 )
-LAW = np.dtype(
+LAW = record_type(
     [
         *((name, "f8") for name in ("frozen_capacity", "capacity_change", "latent", "origin")),
         ("curve", curves.CURVE),
@@ -121,9 +121,9 @@ class ThermalProperties(Table):
                 'as { type = "exponential", b = 2.0 }.',
                 key="freezing_curve",
             )
-        if self.closure.type == "hysteresis":
+        if self.closure.type in ("hysteresis", "custom"):
             if self.freezing_curve is None:
-                raise InputError("hysteresis needs a freezing_curve.", key="closure")
+                raise InputError(f"{self.closure.type} needs a freezing_curve.", key="closure")
             pack(self)
         return self
 
@@ -144,11 +144,13 @@ def pack(*materials: ThermalProperties) -> Record:
         law["capacity_change"] = capacity.thawed - capacity.frozen
         law["latent"] = material.latent_heat * material.water_content
         if (curve := material.freezing_curve) and (material.water_content or curve.type != "power"):
-            curve._pack(law["curve"], material.water_content)
+            curves.pack_curve(curve, law["curve"], material.water_content)
             if law["curve"]["freezing_point"]:
                 law["origin"] = equilibrium(law["curve"], 0.0)[2]
             try:
-                material.closure._pack(law["closure"], law["curve"], material.water_content)
+                closures.pack_closure(
+                    material.closure, law["closure"], law["curve"], material.water_content
+                )
             except InputError as error:
                 raise error.within(key="closure") from None
     return laws
@@ -159,11 +161,13 @@ type Response = tuple[float, float, float, float, float]
 
 
 @compiled
-def respond(law: Record, u: float, previous: float, memory: float, step: float) -> Response:
+def respond(
+    law: Record, u: float, previous: float, memory: float, step: float, kept: int
+) -> Response:
     """The state at temperature `u` at the end of a step that began with χ = `previous`."""
     share, slope, integral = equilibrium(law.curve, u)
     liquid, liquid_slope = closures.liquid_fraction(
-        law.closure, u, share, slope, previous, memory, step
+        law.closure, u, share, slope, previous, memory, step, kept
     )
     return _bulk(law, u, share, slope, integral, liquid, liquid_slope)
 

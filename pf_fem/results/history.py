@@ -34,7 +34,7 @@ class History:
         self._snow: dict[str, tuple[Floats, float]] = {}
         for number, (name, boundary) in enumerate(case.boundaries.items()):
             if boundary.snow:
-                area = geometry.exterior.area[model.drivers.boundary == number]
+                area = model.fields.skin.area[model.drivers.boundary == number]
                 total = self._comm.allreduce(area.sum())
                 self._snow[name] = area / total, float(area.sum() / total)
 

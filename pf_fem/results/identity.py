@@ -12,6 +12,7 @@ from pf_fem.case.toml import plain
 from pf_fem.equations.model import Model
 from pf_fem.results.checkpoint import checksum
 from pf_fem.support.errors import InputError
+from pf_fem.support.parallel import reduce
 
 FIXED = ("materials", "boundaries", "initial", "spinup")
 """Tables that cannot change. Nor can the mesh, the start, and the places that are recorded."""
@@ -44,10 +45,15 @@ def identity(model: Model) -> dict[str, Any]:
         facts[f"the order of {name}"] = list(getattr(case, name))
     facts["the order of output.probes"] = list(case.output.probes)
     material = model.fields.cells.material[:owned].astype(np.int64)
-    boundary = model.drivers.boundary.astype(np.int64) + 1
+    outer, inner = np.split(model.drivers.boundary.astype(np.int64) + 1, [exterior.cell.size])
     cells, comm = domain.original_cells, domain.comm
     facts["the cells of the materials"] = _digest(checksum(comm, material, cells))
-    facts["the facets of the boundaries"] = _digest(checksum(comm, boundary, cells[exterior.cell]))
+    facts["the facets of the boundaries"] = _digest(checksum(comm, outer, cells[exterior.cell]))
+    mine = model.fields.grid.skin_facet[outer.size :] < model.fields.owned_facets
+    counts = reduce(comm, np.bincount(inner[mine], minlength=len(case.boundaries) + 1))
+    facts |= {"the facets between cells": counts[1:].tolist()} if counts.any() else {}
+    for process in model.processes:
+        facts |= process.identity()
     return facts
 
 

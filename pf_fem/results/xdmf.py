@@ -57,17 +57,15 @@ class FieldWriter:
                 ),
             }
             write_hdf5(self._comm, folder / "fields/mesh.h5", blocks)
+        self._scalars = ["temperature", "liquid_fraction", "enthalpy"]
+        self._scalars += [name for process in model.processes for name in process.outputs()]
         self._cells, self._free, self._room = domain.ordering.total, 0, 0
         if times:
             self._rewrite(spare=True)
 
     def write(self, time: float) -> None:
         """Add the model's present state."""
-        domain, cells = self._model.domain, self._model.fields.cells
-        arrays = {
-            name: getattr(cells, name) for name in ("temperature", "liquid_fraction", "enthalpy")
-        }
-        arrays["heat_flux"] = self._model.heat_flux()
+        domain, arrays = self._model.domain, self._model.outputs()
         owned = domain.geometry.owned
         blocks = {
             name: Block.ordered(domain.ordering, rows[:owned]) for name, rows in arrays.items()
@@ -120,7 +118,6 @@ class FieldWriter:
                 f' <Attribute Name="{name}" AttributeType="{kind}" Center="Cell">{data}</Attribute>'
             )
 
-        scalars = ("temperature", "liquid_fraction", "enthalpy")
         lines = [
             '<Grid Name="ground" GridType="Uniform">',
             f' <Time Value="{float(self.times[number])!r}"/>',
@@ -128,7 +125,7 @@ class FieldWriter:
             f'NodesPerElement="{self._corners}">'
             f"{item(mesh, 'cells', f'{cells} {self._corners}', 'Int')}</Topology>",
             f' <Geometry GeometryType="XYZ">{item(mesh, "points", f"{self._points} 3")}</Geometry>',
-            *(attribute(name, item(snapshot, name, f"{cells}")) for name in scalars),
+            *(attribute(name, item(snapshot, name, f"{cells}")) for name in self._scalars),
             attribute("heat_flux", item(snapshot, "heat_flux", f"{cells} 3"), "Vector"),
             attribute("material", item(mesh, "material", f"{cells}", "Int", 4)),
             attribute("depth", item(mesh, "depth", f"{cells}")),

@@ -78,14 +78,11 @@ def _describe_mesh(domain: Domain) -> Iterator[str]:
         yield f"  {part.label}{number}: {part.mask.sum():,} cells"
     yield "Boundaries"
     for name in domain.boundary_names():
-        try:
-            facets = domain.boundary(name)
-        except InputError:
-            yield f"  {name}: lies between cells, so it cannot take a condition"
-        else:
-            if facets.any():
-                area = geometry.exterior.area[facets].sum()
-                yield f"  {name}: {facets.sum():,} facets, area {area:.6g}"
+        facets, buried = domain.boundary(name), domain.buried(name)
+        if count := facets.sum() + buried.size:
+            area = geometry.exterior.area[facets].sum() + geometry.interior.area[buried].sum()
+            between = f", {buried.size:,} of them between cells" if buried.size else ""
+            yield f"  {name}: {count:,} facets, area {area:.6g}{between}"
 
 
 def _describe_case(model: Model) -> Iterator[str]:

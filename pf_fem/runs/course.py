@@ -8,6 +8,7 @@ import numpy as np
 from pf_fem.case import doubts
 from pf_fem.case.case import Case, blame, file_of
 from pf_fem.equations.model import Model
+from pf_fem.equations.user_terms import Terms
 from pf_fem.mesh.exposure import about_surface
 from pf_fem.runs import extent, soundness
 from pf_fem.runs.handover import Handover
@@ -23,13 +24,13 @@ from pf_fem.support.units import YEAR
 class Course:
     """What both `Simulation` and a job with files drive. Every method is for all ranks."""
 
-    def __init__(self, case: Case, comm: Comm | None = None) -> None:
+    def __init__(self, case: Case, comm: Comm | None = None, terms: Terms | None = None) -> None:
         self.case, self._duration = case, case.time.duration
         with blame(case):
             if case.output.year_start and not case.time.start:
                 problem = "needs time.start. Without dates, years count from the start of the run."
                 raise InputError(problem, key="output.year_start")
-            self.model = model = Model(case, comm or world())
+            self.model = model = Model(case, comm or world(), terms)
             for doubt in (
                 *doubts.about_case(case),
                 *doubts.about_extent(case, model.domain.extent),
@@ -72,8 +73,8 @@ class Course:
             raise error.within(file_of(self.case)) from None
         if not self._options_checked:
             self._options_checked = True
-            for key in self.stepper.solver.options.unused():
-                self.warn(f"solver.petsc_options.{key} was not used by PETSc. Check its spelling.")
+            for doubt in self.stepper.solver.options.doubts():
+                self.warn(doubt)
 
     def prepare(self) -> None:
         """Set the initial state and spin it up, unless that is done."""

@@ -69,7 +69,8 @@ def about_extent(model: Model, from_here: bool) -> Iterator[str]:
         start = np.average(climate.means[:, 0], weights=climate.area)
 
     # A measured or seasonal condition at the base stands for the ground beneath it.
-    named = np.unique(np.concatenate(comm.allgather(model.drivers.boundary[base])))
+    outer = model.drivers.boundary[: base.size]
+    named = np.unique(np.concatenate(comm.allgather(outer[base])))
     keys = tuple(f"boundaries.{model.drivers.names[n]}." for n in named if n >= 0)
     if not any(f.varies and f.key.startswith(keys) for f in model.drivers.forcings):
         before = np.where(climate.direct & (not settled), start, climate.means[:, 0])
@@ -77,13 +78,14 @@ def about_extent(model: Model, from_here: bool) -> Iterator[str]:
     for name, (axis, end) in SIDES.items():
         if axis < domain.dimension - 1:
             wall = np.abs(geometry.exterior_centre[:, axis] - domain.extent[axis, end])
-            conditions = model.drivers.boundary[wall <= domain.precision]
+            conditions = outer[wall <= domain.precision]
             if comm.allreduce(conditions.size) and not comm.allreduce(int((conditions >= 0).sum())):
                 yield from _about_side(model, name, climate, start, height, reach)
 
 
 def _climate(model: Model, base: Mask) -> Climate:
-    geometry, comm, duration = model.domain.geometry, model.domain.comm, model.case.time.duration
+    skin, comm, duration = model.fields.skin, model.domain.comm, model.case.time.duration
+    underground = np.append(base, np.ones(skin.buried.size, bool))
     forcings = {forcing.key: forcing for forcing in model.drivers.forcings}
     parts = [[np.zeros((0, *shape)) for shape in ((3,), (), (PERIODS,), (), ())]]
     for number, (name, boundary) in enumerate(model.case.boundaries.items()):
@@ -101,8 +103,8 @@ def _climate(model: Model, base: Mask) -> Climate:
             means[:, period] = u.mean(axis=0)
             amplitude += 2 * abs(np.exp(2j * np.pi * within / YEAR) @ (u - u.mean(axis=0))) / len(u)
         direct = np.full(facets.size, not boundary.snow and boundary.transfer_coefficient is None)
-        arrays = geometry.exterior_centre[facets], geometry.exterior.area[facets], means
-        parts.append([a[~base[facets]] for a in (*arrays, amplitude / PERIODS, direct)])
+        arrays = skin.centre[facets], skin.area[facets], means
+        parts.append([a[~underground[facets]] for a in (*arrays, amplitude / PERIODS, direct)])
     everywhere = [part for theirs in comm.allgather(parts) for part in theirs]
     centre, area, means, amplitude, direct = map(np.concatenate, zip(*everywhere, strict=True))
     return Climate(centre, area, means, amplitude, direct > 0)

@@ -18,6 +18,7 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.case.case import Case, blame
+from pf_fem.equations.user_terms import Terms
 from pf_fem.results import folder as folders
 from pf_fem.results.case_copy import write_case
 from pf_fem.results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
@@ -50,11 +51,13 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
     comm: Comm | None = None,
+    terms: Terms | None = None,
 ) -> Result:
     """Run `case` into the folder `output`, or into a temporary one that lives as the Result does.
 
     `resume` continues from the folder's last checkpoint, or starts if it has none. `overwrite`
     replaces an earlier result. `progress` prints how far the run is. All ranks of `comm` call it.
+    `terms(u, v, dx)` gives a UFL form (W) to add to the residual, where a positive one cools.
     """
     began = perf_counter()
     comm = getattr(getattr(case.mesh, "mesh", None), "comm", None) or comm or world()
@@ -64,7 +67,7 @@ def run(
             temporary.callback(shutil.rmtree, folder)
         from_root(comm, lambda: folders.inspect(folder, resume, overwrite))
         # All that can be wrong with the input comes out before an earlier result is touched.
-        course = _course(case, comm, folder if resume else None)
+        course = _course(case, comm, folder if resume else None, terms)
         job = _Job(course, folder, Progress(progress and comm.rank == 0), began)
         from_root(comm, lambda: stack.enter_context(folders.locked(folder)))
         from_root(comm, lambda: folders.inspect(folder, resume, overwrite))
@@ -75,11 +78,11 @@ def run(
     return result
 
 
-def _course(case: Case, comm: Comm, resumed: Path | None) -> Course:
+def _course(case: Case, comm: Comm, resumed: Path | None, terms: Terms | None) -> Course:
     doubts: list[str] = []
     if resumed and has_revised_presets(case) and (saved := read_checkpoint(resumed, comm)):
         case, doubts = as_begun(case, saved.numbers["identity"])
-    course = Course(case, comm)
+    course = Course(case, comm, terms)
     for doubt in doubts:
         course.warn(doubt)
     return course

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pf_fem.case.case import Case
+from pf_fem.equations.user_terms import Terms
 from pf_fem.runs.course import Course
 from pf_fem.support.errors import RunError
 from pf_fem.support.parallel import Comm
@@ -33,10 +34,11 @@ class Simulation:
     """Iterating over it takes the steps, and gives the State after each. Nothing is written.
 
     Under MPI every rank makes the same calls. `comm` is by default all ranks.
+    `terms` adds to the equation, as it does in `run`.
     """
 
-    def __init__(self, case: Case, comm: Comm | None = None) -> None:
-        self.case, self._course = case, Course(case, comm)
+    def __init__(self, case: Case, comm: Comm | None = None, *, terms: Terms | None = None) -> None:
+        self.case, self._course = case, Course(case, comm, terms)
         self._exhausted = False
 
     @property

@@ -30,6 +30,7 @@ def summarise(
         },
         "krylov_iterations": stepper.solver.linear_iterations,
         "overshoot": effort.overshoot if model.domain.geometry.skew else None,
+        "repaired_heat": effort.repaired,
         "energy_error": course.energy_error,
         "energy": {
             "stored": energy.stored,

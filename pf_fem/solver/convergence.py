@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.equations.assembly import Balance
+from pf_fem.equations.balance import Balance
 from pf_fem.equations.fields import Fields
-from pf_fem.physics.cells import Cells
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats
@@ -31,6 +30,9 @@ class Imbalance(NamedTuple):
     """J: the gross change of enthalpy."""
     cell: int
     """The worst cell on this rank."""
+    coldest: float
+    hottest: float
+    """°C, of any cell."""
 
 
 class Gauge:
@@ -38,50 +40,55 @@ class Gauge:
 
     def __init__(self, fields: Fields, balance: Balance, volume: Floats) -> None:
         capacity = fields.frozen_capacity
-        terms = volume, capacity, fields.previous_enthalpy.x.array, fields.source.x.array
-        self._measure = bind(_measure, fields.cells, balance, *terms)
+        terms = volume, capacity, fields.previous_enthalpy.x.array
+        cells = fields.cells.temperature, fields.cells.enthalpy, fields.cells.capacity
+        self._measure = bind(_measure, *cells, balance, *terms)
         self._comm = fields.domain.comm
 
     def __call__(self, step: float) -> Imbalance:
         """For a step of so many seconds. All ranks."""
-        cell, worst, *sums = self._measure(step)
+        cell, worst, cold, hot, *sums = self._measure(step)
         if self._comm.size > 1:
-            worst = reduce(self._comm, np.array([worst]), MPI.MAX).item()
+            worst, cold, hot = reduce(self._comm, np.array([worst, cold, hot]), MPI.MAX).tolist()
             sums = reduce(self._comm, np.array(sums)).tolist()
         net, noise, exchanged, moved = sums
-        return Imbalance(worst, max(abs(net) - noise, 0.0), exchanged, moved, int(cell))
+        return Imbalance(worst, max(abs(net) - noise, 0.0), exchanged, moved, cell, -cold, hot)
 
 
 @compiled
 def _measure(
-    cells: Cells,
+    temperature: Floats,
+    enthalpy: Floats,
+    apparent_capacity: Floats,
     balance: Balance,
     volume: Floats,
     frozen_capacity: Floats,
     w_old: Floats,
-    source: Floats,
     step: float,
-) -> tuple[int, float, float, float, float, float]:
+) -> tuple[int, float, float, float, float, float, float, float]:
     cell, worst, net, noise, exchanged, moved = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    cold = hot = -math.inf
+    for u in temperature:
+        cold, hot = max(cold, -u), max(hot, u)
     # A flux is a difference of temperatures, so it feels the round-off of the largest.
-    largest = 1.0
-    for u in cells.temperature:
-        largest = max(largest, abs(u))
+    largest = max(1.0, cold, hot)
     for i in range(volume.size):
-        u, w, energy = cells.temperature[i], cells.enthalpy[i], step * balance.residual[i]
+        u, w = temperature[i], enthalpy[i]
         # The nearest double to the solution leaves this much in a thin cell over a long step.
-        storage = volume[i] * (cells.capacity[i] * abs(u) + abs(w))
-        round_off = ROUND_OFF * (storage + step * balance.conductance[i] * largest)
-        excess, capacity = abs(energy) - round_off, volume[i] * frozen_capacity[i]
-        if not excess <= worst * capacity:
+        storage = volume[i] * (apparent_capacity[i] * abs(u) + abs(w))
+        round_off = ROUND_OFF * (storage + step * balance.stiffness[i] * largest)
+        excess = step * abs(balance.unsettled[i]) - round_off
+        capacity = volume[i] * frozen_capacity[i]
+        # NaN spreads from a cell to its neighbours' balances, so the cell itself is named.
+        if not excess <= worst * capacity and (worst < math.inf or math.isnan(w)):
             cell, worst = i, math.inf if math.isnan(excess) else excess / capacity
-        net += energy
+        net += step * balance.imbalance[i]
         noise += round_off
-        exchanged += step * volume[i] * abs(source[i])
+        exchanged += step * volume[i] * abs(balance.supply[i])
         moved += volume[i] * abs(w - w_old[i])
     for inflow in balance.inflow:
         exchanged += step * abs(inflow)
-    return cell, worst, net, noise, exchanged, moved
+    return cell, worst, cold, hot, net, noise, exchanged, moved
 
 
 type History = list[tuple[float, float]]

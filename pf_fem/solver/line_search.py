@@ -5,14 +5,15 @@ Newton direction δ all of r is linear but the enthalpy, and Jδ = −r, so
 
     r(u + α δ) = (1 − α) r + |K|/τ · (w(u + α δ) − w − α δ dw/du).
 
-The minimum is where this is orthogonal to δ. Finding it takes the closure and no assembly.
+The rows of facets, if they have any, lack the second term. The minimum is where r is orthogonal to
+δ. Finding it takes the closure and no assembly.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pf_fem.equations.assembly import Balance
+from pf_fem.equations.balance import Balance
 from pf_fem.physics.cells import Cells, settle, update
 from pf_fem.solver.convergence import ROUND_OFF
 from pf_fem.support.compiled import bind, compiled
@@ -26,6 +27,9 @@ SHORT = 0.1
 """A search that keeps less than this share of the step has stalled."""
 STRAY = 0.1
 """A cell is swept if its enthalpy strays from its tangent by this share of the change."""
+SOFT, SOFT_SWEEPS = 0.25, 12
+"""Facets store no heat, so they will follow a cell that is swept. The first sweeps of a step allow
+for that, by holding the cell with only this share of its conductance."""
 
 
 class Origin(NamedTuple):
@@ -39,14 +43,17 @@ class Origin(NamedTuple):
 class LineSearch:
     """Shortens and bends a Newton step. PETSc's step is `y` = −δ, and is changed in place."""
 
-    def __init__(self, cells: Cells, volume: Floats, balance: Balance, comm: Comm) -> None:
+    def __init__(
+        self, cells: Cells, volume: Floats, balance: Balance, comm: Comm, hybrid: bool
+    ) -> None:
         state = cells, Origin(*np.zeros((3, volume.size))), volume, balance
         self._try, self._sweep, self._comm = bind(_try, *state), bind(_sweep, *state), comm
+        self._soft_sweeps = SOFT_SWEEPS * hybrid
         self.begin()
 
     def begin(self) -> None:
         """Start on a new time step."""
-        self._short_steps, self._patience = 0, 2
+        self._short_steps, self._patience, self._sweeps = 0, 2, 0
 
     def __call__(self, y: Floats, step: float, tolerance: float) -> None:
         length = self._minimise(y, step)
@@ -57,7 +64,8 @@ class LineSearch:
         if self._short_steps == self._patience:
             self._short_steps, self._patience, length = 0, self._patience + 1, 1.0
             self._try(y, step, length, False)
-        self._sweep(y, step, length, tolerance)
+        self._sweeps += 1
+        self._sweep(y, step, length, tolerance, SOFT if self._sweeps <= self._soft_sweeps else 1.0)
 
     def _minimise(self, y: Floats, step: float) -> float:
         """The length at which the energy is about least. The cells are left there."""
@@ -98,7 +106,9 @@ def _try(
 ) -> tuple[float, float]:
     """Move the cells `length` along the step. Returns the energy's slope at 0 and there."""
     start = bend = 0.0
-    for i in range(y.size):
+    for f in range(y.size - volume.size):
+        start -= y[volume.size + f] * balance.facet_residual[f]
+    for i in range(volume.size):
         if first:
             origin.temperature[i] = cells.temperature[i]
             origin.enthalpy[i], origin.capacity[i] = cells.enthalpy[i], cells.capacity[i]
@@ -127,18 +137,21 @@ def _sweep(
     step: float,
     length: float,
     tolerance: float,
+    firmness: float,
 ) -> None:
     """Let each cell that left its tangent solve its own equation, with its neighbours fixed.
 
-    The conduction matrix is diagonally dominant, so this lowers the energy further.
+    At a `firmness` of 1 that lowers the energy further: on rectangles the conduction matrix is
+    diagonally dominant, and elsewhere a cell's only neighbours are its facets.
     """
     for i in range(y.size):
         y[i] *= length
+    for i in range(volume.size):
         bend = _bend(cells, origin, i)
         negligible = tolerance * cells.laws[cells.material[i]].frozen_capacity
         if abs(bend) > max(negligible, STRAY * abs(origin.capacity[i] * y[i])):
             per_volume = step / volume[i]
             excess = bend + (1 - length) * balance.residual[i] * per_volume
-            stiffness = balance.conductance[i] * per_volume
+            stiffness = firmness * balance.conductance[i] * per_volume
             settle(cells, i, step, stiffness, excess, max(0.1 * negligible, 1e-4 * abs(excess)))
             y[i] = origin.temperature[i] - cells.temperature[i]

@@ -1,49 +1,95 @@
-"""The linear solver inside Newton's method: its operator, its defaults and the user's options."""
+"""The linear solver inside Newton's method: its defaults, its last resort, and PETSc's options."""
 
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import count
 from typing import Any
 
 from petsc4py import PETSc
 
-from pf_fem.equations.assembly import Assembly
-from pf_fem.mesh.domain import Domain
+from pf_fem.assembly.system import System
+from pf_fem.equations.fields import Fields
 
+PATIENCE = 300
+"""Krylov iterations on the facets, after which a factorisation is quicker."""
+LARGEST_DIRECT = {1: 2e7, 2: 5e6, 3: 6e5}
+"""Facets that can be factorised in a few gigabytes, by dimension."""
 _prefixes = count()
 
 
-class _SkewJacobian:
-    """The two-point matrix plus the skew correction, whose wide stencil is never assembled."""
-
-    def __init__(self, assembly: Assembly) -> None:
-        self._assembly = assembly
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        self._assembly.matrix.mult(x, y)
-        self._assembly.add_skew(x.array_r, y.array)
-
-
-def operator(assembly: Assembly, domain: Domain) -> Any:
-    """The Jacobian. The two-point matrix preconditions it, and on rectangular grids is it."""
-    if not domain.geometry.skew:
-        return assembly.matrix
-    sizes = assembly.matrix.getSizes()
-    shell = PETSc.Mat().createPython(sizes, _SkewJacobian(assembly), comm=domain.comm)
-    shell.setUp()
-    return shell
-
-
-def defaults(domain: Domain, symmetric: bool) -> dict[str, Any]:
-    """PETSc options that suit the mesh."""
+def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[str, Any]:
+    """PETSc options that suit the mesh, and go with those that are `given`."""
+    domain = fields.domain
     if domain.dimension == 1 and domain.comm.size == 1:
         return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
-    # GMRES applies the costly skew operator less often; the others need less memory.
-    krylov = "fgmres" if domain.geometry.skew else "cg" if symmetric else "bcgs"
-    factor = "icc" if symmetric else "ilu"
+    if fields.hybrid and not any("pc_factor" in key or "sub_" in key for key in given):
+        # SSOR needs no factors and cannot break down, and Eisenstat's form of it costs no product.
+        # PETSc has that form on one rank only.
+        sweep = "eisenstat" if domain.comm.size == 1 else "sor"
+        return {"ksp_type": "gmres", "pc_type": sweep, f"pc_{sweep}_omega": 1.25}
+    krylov, factor = ("cg", "icc") if symmetric else ("bcgs", "ilu")
     if domain.comm.size == 1:
         return {"ksp_type": krylov, "pc_type": factor}
     return {"ksp_type": krylov, "pc_type": "bjacobi", "sub_pc_type": factor}
+
+
+class Condensed:
+    """The Jacobian of a hybrid scheme, as PETSc's Python matrix and its exact preconditioner.
+
+    `ksp` solves for the facets, and takes the user's options. On slivers, or over steps that reach
+    across the mesh, it can crawl. The rest of that step is then solved directly.
+    """
+
+    def __init__(self, system: System, dimension: int, options: "Options") -> None:
+        self._system, comm = system, system.matrix.getComm()
+        self.ksp = PETSc.KSP().create(comm)
+        self.ksp.setOptionsPrefix(options.prefix)
+        self.ksp.setOperators(system.matrix)
+        self._direct: Any = None
+        chosen = any(key.startswith(("ksp_type", "pc_type")) for key in options.given)
+        if not chosen and system.matrix.getSize()[0] <= LARGEST_DIRECT[dimension]:
+            self.ksp.setTolerances(max_it=PATIENCE)
+            self._direct = PETSc.KSP().create(comm)
+            self._direct.setOperators(system.matrix)
+            self._direct.setType("preonly")
+            self._direct.getPC().setType("lu")
+            if comm.size > 1 or PETSc.Sys.hasExternalPackage("mumps"):
+                self._direct.getPC().setFactorSolverType("mumps")
+        self.iterations, self.failed, self._given_up = 0, False, False
+
+    def serve(self, whole: Any) -> Any:
+        """Become the preconditioner of the solver `whole`. Returns the matrix to give it."""
+        whole.setOptionsPrefix(f"{self.ksp.getOptionsPrefix()}whole_")
+        whole.setType("preonly")
+        whole.getPC().setType("python")
+        whole.getPC().setPythonContext(self)
+        sizes = ((self._system.size, PETSc.DECIDE),) * 2
+        matrix = PETSc.Mat().createPython(sizes, self, comm=whole.getComm())
+        matrix.setUp()
+        whole.setOperators(matrix)
+        return matrix
+
+    def begin(self) -> None:
+        """Start on a new step, which must owe nothing to the last."""
+        self.iterations, self._given_up = 0, False
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        """PETSc's name for the product."""
+        self._system.multiply(x.array_r, y.array)
+
+    def apply(self, pc: Any, x: Any, y: Any) -> None:
+        """PETSc's name for the solve."""
+        self._system.solve(x.array_r, y.array, self._invert)
+        pc.setFailedReason(PETSc.PC.FailedReason.SUBPC_ERROR if self.failed else 0)
+
+    def _invert(self, load: Any, solution: Any) -> None:
+        for ksp in (self.ksp, self._direct)[self._given_up : 2 if self._direct else 1]:
+            self._given_up = ksp is self._direct
+            ksp.solve(load, solution)
+            self.iterations += ksp.getIterationNumber()
+            self.failed = ksp.getConvergedReason() < 0
+            if not self.failed:
+                return
 
 
 class Options:
@@ -55,12 +101,17 @@ class Options:
         self._database = PETSc.Options(self.prefix)
         options = {**defaults, **self.given}
         for key, value in options.items():
-            self._database[key] = value
+            # A switch such as snes_monitor would take "true" for the name of a file.
+            self._database[key] = None if value is True else value
         weakref.finalize(self, _forget, self._database, list(options))
 
-    def unused(self) -> list[str]:
-        """The user's options that PETSc has not asked for: misspelt, or for another solver."""
-        return [key for key in self.given if not PETSc.Options().used(self.prefix + key)]
+    def doubts(self) -> Iterator[str]:
+        """After a solve: a sentence for each of the user's options that has done nothing."""
+        for key in self.given:
+            if key in ("snes_rtol", "snes_atol", "snes_stol"):
+                yield f"solver.petsc_options.{key} has no effect: solver.tolerance ends each solve."
+            elif not PETSc.Options().used(self.prefix + key):
+                yield f"solver.petsc_options.{key} was not used by PETSc. Check its spelling."
 
 
 def _forget(database: Any, keys: list[str]) -> None:

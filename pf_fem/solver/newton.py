@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Any, NamedTuple
 
+import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from pf_fem.case.controls import Solver
-from pf_fem.equations.assembly import Assembly, Balance
+from pf_fem.equations.balance import Balance, Equations
 from pf_fem.equations.fields import Fields
 from pf_fem.physics.cells import Cells, follow
 from pf_fem.solver import linear
@@ -38,56 +40,68 @@ class NewtonSolver:
     the iteration has converged, then renews k and goes on.
     """
 
-    def __init__(self, fields: Fields, assembly: Assembly, settings: Solver) -> None:
-        self._fields, self._assembly, self._settings = fields, assembly, settings
+    def __init__(self, fields: Fields, equations: Equations, settings: Solver) -> None:
+        self._fields, self._equations, self._settings = fields, equations, settings
         domain = fields.domain
         self._comm, self._owned = domain.comm, domain.geometry.owned
         self._cells = fields.cells
         if settings.method == "double":
             self._cells = self._cells._replace(conductivity=self._cells.conductivity.copy())
-        volume, balance = domain.geometry.volume[: self._owned], assembly.balance
+        volume, balance = domain.geometry.volume[: self._owned], equations.balance
         self._follow = bind(follow, self._cells)
         self._temper = bind(
             _temper, self._cells, balance, volume, fields.conductivity_slope.x.array
         )
-        self._search = LineSearch(self._cells, volume, balance, self._comm)
+        self._search = LineSearch(self._cells, volume, balance, self._comm, fields.hybrid)
         self._gauge = Gauge(fields, balance, volume)
         self._step, self._heat, self._fresh, self._distance = 1.0, (0.0, 0.0), True, math.inf
-        self._imbalance = Imbalance(math.inf, math.inf, 0.0, 0.0, 0)
+        self._imbalance = Imbalance(math.inf, math.inf, 0.0, 0.0, 0, 0.0, 0.0)
         self._history: History = []
         self._linear_began = 0.0
         self.linear_iterations, self.linear_seconds = 0, 0.0
 
-        self._solution, self._load = assembly.matrix.createVecs()
-        defaults = linear.defaults(domain, symmetric=settings.method != "newton")
+        defaults = linear.defaults(fields, settings.method != "newton", settings.petsc_options)
         defaults["snes_linesearch_type"] = "basic"
         self.options = linear.Options(defaults, settings.petsc_options)
         self._snes = snes = PETSc.SNES().create(self._comm)
         snes.setOptionsPrefix(self.options.prefix)
+        self._whole = self._ksp = snes.getKSP()
+        jacobian = equations.system.matrix
+        self._condensed: linear.Condensed | None = None
+        if fields.hybrid:
+            self._condensed = linear.Condensed(equations.system, domain.dimension, self.options)
+            self._ksp, jacobian = self._condensed.ksp, self._condensed.serve(self._whole)
+        self._solution, self._load = jacobian.createVecs()
         snes.setFunction(_weakly(self._residual), self._load)
-        snes.setJacobian(
-            _weakly(self._jacobian), linear.operator(assembly, domain), assembly.matrix
-        )
+        snes.setJacobian(_weakly(self._jacobian), jacobian)
         snes.setTolerances(max_it=settings.max_iterations)
         with self._blaming_options():
             snes.setFromOptions()
+            self._ksp.setFromOptions()
         snes.setConvergenceTest(_weakly(self._verdict))
         snes.setLineSearchPreCheck(_weakly(self._shorten))
-        self._ksp = snes.getKSP()
         self._inexact = "ksp_rtol" not in self.options.given and self._ksp.getType() != "preonly"
 
     def solve(self, guess: Floats, step: float, heat: tuple[float, float] = (0, 0)) -> Attempt:
         """Solve a step of `step` seconds, given the gross `heat` exchanged and moved so far (J).
 
-        The Fields are left at the last iterate, converged or not. All ranks.
+        The `guess` has the owned cells, then any owned facets. The Fields are left at the last
+        iterate, converged or not. All ranks.
         """
         self._step, self._heat, self._fresh, self._history = float(step), heat, True, []
-        self._assembly.begin(step)
+        self._equations.begin(step)
         self._search.begin()
+        if self._condensed:
+            self._condensed.begin()
+            self._equations.pin(guess[self._owned :])
         self._solution.setArray(guess)
         with self._blaming_options():
             self._snes.solve(None, self._solution)
-        self.linear_iterations += self._snes.getLinearSolveIterations()
+            if "snes_type" in self.options.given:
+                # Not every type ends by looking at its last iterate.
+                self._residual(self._snes, self._solution, self._load)
+        krylov = self._condensed.iterations if self._condensed else None
+        self.linear_iterations += krylov or self._snes.getLinearSolveIterations()
         reason, failure = self._snes.getConvergedReason(), ""
         # Whatever the PETSc options say, only our own measure can accept a step.
         if reason < 0 or not self._distance <= 1:
@@ -95,35 +109,70 @@ class NewtonSolver:
                 Reason.DIVERGED_MAX_IT: "it ran out of iterations",
                 Reason.DIVERGED_LOCAL_MIN: "the iteration went in circles",
                 Reason.DIVERGED_LINEAR_SOLVE: "the linear solver failed",
-            }.get(reason, f"SNES stopped with reason {reason}")
-            failure = failure if math.isfinite(self._distance) else "the residual overflowed"
+            }.get(
+                reason, f"SNES of type {self._snes.getType()} stopped early, with reason {reason}"
+            )
+            failure = failure if math.isfinite(self._distance) else "the residual is not finite"
         return Attempt(failure, self._snes.getIterationNumber(), self._imbalance)
 
     def solve_linear(self, load: Floats, accuracy: float) -> Floats | None:
-        """Apply the inverse of the assembly's present Jacobian, or give None. All ranks."""
-        self._load.setArray(load)
+        """Apply the inverse of the present Jacobian, or give None. All ranks.
+
+        The facets have no load unless `load` goes on beyond the cells. The solution is as long.
+        """
+        self._load.array[: load.size], self._load.array[load.size :] = load, 0
         if self._inexact:
             self._ksp.setTolerances(rtol=accuracy)
-        self._ksp.solve(self._load, self._solution)
-        return self._solution.array_r.copy() if self._ksp.getConvergedReason() > 0 else None
+        with self._blaming_options():
+            self._whole.solve(self._load, self._solution)
+        solved = self._whole.getConvergedReason() > 0
+        return self._solution.array_r[: load.size].copy() if solved else None
+
+    def balance_facets(self) -> None:
+        """Give the facets the temperatures that suit the cells as they are. All ranks."""
+        assert self._condensed
+        fields, equations, owned = self._fields, self._equations, self._owned
+        facets = fields.facet_temperature[: fields.owned_facets]
+        fields.conductivity_slope.x.array[:] = facets[:] = 0
+        # In no time at all, no cell can change.
+        equations.begin(1e-60)
+        equations.pin(facets)
+        self._condensed.begin()
+        for _ in range(8):
+            fields.on_facets.scatter_forward()
+            equations.residual()
+            equations.jacobian()
+            load = np.append(np.zeros(owned), equations.balance.facet_residual[: facets.size])
+            if (change := self.solve_linear(load, accuracy=1e-6)) is None:
+                break
+            facets -= change[owned:]
+            if self._comm.allreduce(np.abs(change).max(initial=0), MPI.MAX) < 1e-6:
+                break
+        fields.on_facets.scatter_forward()
 
     def _residual(self, snes: Any, x: Any, residual: Any) -> None:
-        cells, owned = self._cells, self._owned
-        self._follow(x.array_r, self._step, 0, self._fresh)
+        cells, owned, fields, values = self._cells, self._owned, self._fields, x.array_r
+        self._follow(values[:owned], self._step, 0, self._fresh)
         self._fresh = False
         if self._comm.size > 1:
-            self._fields.temperature.x.scatter_forward()
+            fields.temperature.x.scatter_forward()
             self._follow(cells.temperature[owned:], self._step, owned, True)
+        if self._condensed:
+            fields.facet_temperature[: fields.owned_facets] = values[owned:]
+            fields.on_facets.scatter_forward()
         self._evaluate()
-        if cells is not self._fields.cells and self._distance <= 1:
-            self._fields.cells.conductivity[:] = cells.conductivity
+        if cells is not fields.cells and self._distance <= 1:
+            fields.cells.conductivity[:] = cells.conductivity
             self._evaluate()
-        residual.setArray(self._assembly.balance.residual[:owned])
+        balance, rows = self._equations.balance, residual.array
+        rows[:owned] = balance.residual[:owned]
+        if self._condensed:
+            rows[owned:] = balance.facet_residual[: fields.owned_facets]
 
     def _evaluate(self) -> None:
         """Assemble the residual, and measure it as a multiple of what is allowed."""
-        self._assembly.residual()
-        self._imbalance = worst, net, exchanged, moved, _ = self._gauge(self._step)
+        self._equations.residual()
+        self._imbalance = worst, net, exchanged, moved, *_ = self._gauge(self._step)
         allowed = NET_SHARE * (self._heat[0] + exchanged or self._heat[1] + moved)
         self._distance = max(worst / self._settings.tolerance, net / allowed if allowed else 0.0)
 
@@ -132,9 +181,9 @@ class NewtonSolver:
             self._temper(self._step)
             if self._comm.size > 1:
                 self._fields.conductivity_slope.x.scatter_forward()
-        self._assembly.jacobian()
+        self._equations.jacobian()
         if self._inexact:
-            self._ksp.setTolerances(rtol=forcing_term(self._history))
+            self._ksp.setTolerances(rtol=forcing_term(self._history or [(self._distance, 0.0)]))
         self._linear_began = perf_counter()
 
     def _shorten(self, x: Any, y: Any) -> bool:

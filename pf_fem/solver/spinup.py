@@ -9,6 +9,8 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.case.conditions import Spinup
+from pf_fem.solver.bounds import Range
+from pf_fem.solver.failures import require_possible
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.errors import InputError, RunError
 from pf_fem.support.typing import Floats
@@ -28,18 +30,26 @@ def steady_temperature(stepper: Stepper, period: float) -> Floats:
     equilibrium = np.full(fields.cells.material.size, np.nan)
     mean = comm.allreduce(fields.facets.temperature[held].sum()) / count
     temperature = np.full_like(equilibrium, mean)
+    on_facets = np.full(fields.owned_facets, mean)
     # Steps far longer than the ground remembers; shorter ones lead there if Newton's method fails.
     step = forever = 1e4 * _memory(stepper)
     for _ in range(200):
-        stepper.set_state(temperature, equilibrium)
-        fields.begin_step()
-        if stepper.solver.solve(temperature[:owned], step).failure:
+        stepper.set_state(temperature, equilibrium, anew=True)
+        guess = np.append(temperature[:owned], on_facets)
+        if (attempt := stepper.solver.solve(guess, step)).failure:
             step /= 100
             continue
         change = _largest(stepper, fields.cells.temperature - temperature)
         temperature = fields.cells.temperature.copy()
+        on_facets = fields.facet_temperature[: fields.owned_facets].copy()
         if step == forever and change < 0.1 * model.case.solver.tolerance:
-            return temperature
+            reached = Range(
+                -math.inf, math.inf, attempt.imbalance.coldest, attempt.imbalance.hottest
+            )
+            require_possible(model, stepper.equations.balance, reached, None)
+            # Before t = 0 there is no account of energy to keep.
+            bounds = stepper.facets.bounds.allowed(math.inf) if stepper.facets else reached
+            return temperature.clip(bounds.least, bounds.most)
         step = min(10 * step, forever)
     raise RunError("no steady state was found. Give initial.temperature, and use [spinup].")
 
@@ -98,11 +108,11 @@ class SpinningUp:
         """
         stepper, settings, record = self._stepper, self._settings, self.record
         cells, facets = stepper.model.fields.cells, stepper.model.fields.facets
-        exterior = stepper.model.domain.geometry.exterior
+        skin, inflow = stepper.model.fields.skin, stepper.equations.balance.inflow
         begun = copy.deepcopy(stepper.save())
         start = cells.enthalpy.copy()
         mean, conductivity = np.zeros((2, start.size))
-        conductance = np.zeros(exterior.cell.size)
+        conductance = np.zeros(skin.cell.size)
         driest, wettest = cells.liquid_fraction.copy(), cells.liquid_fraction.copy()
         try:
             while (before := stepper.time) < settings.period:
@@ -110,8 +120,8 @@ class SpinningUp:
                 weight = (stepper.time - before) / settings.period
                 mean += weight * cells.temperature
                 conductivity += weight * cells.conductivity
-                ρ = exterior.distance / cells.conductivity[exterior.cell]
-                conductance += weight / (ρ + facets.gradient_resistance)
+                ρ = skin.distance / cells.conductivity[skin.cell]
+                conductance += weight * (~facets.one_way | (inflow < 0)) / (ρ + facets.resistance)
                 np.minimum(driest, cells.liquid_fraction, out=driest)
                 np.maximum(wettest, cells.liquid_fraction, out=wettest)
                 after_step()
@@ -138,7 +148,7 @@ class SpinningUp:
             )
             liquid_fraction = _shifted_liquid(stepper, temperature, liquid_fraction, shift)
             temperature += shift
-        stepper.start(temperature, liquid_fraction)
+        stepper.start(temperature, liquid_fraction, anew=False)
 
     def _shift(self, gain: Floats, conductivity: Floats, conductance: Floats) -> Floats | None:
         """Solve A δ = gain / period. This spoils the Fields, which must be set anew."""
@@ -147,18 +157,14 @@ class SpinningUp:
         if not stepper.model.domain.comm.allreduce(conductance.any(), MPI.LOR):
             return None
         facets, kept = fields.facets, [array.copy() for array in fields.facets]
-        ρ = geometry.exterior.distance / conductivity[geometry.exterior.cell]
+        ρ = fields.skin.distance / conductivity[fields.skin.cell]
         with np.errstate(divide="ignore"):
-            facets.resistance[:] = facets.gradient_resistance[:] = np.maximum(
-                1 / conductance - ρ, 0
-            )
+            facets.resistance[:] = np.maximum(1 / conductance - ρ, 0)
         facets.one_way[:] = False
         fields.cells.conductivity[:] = conductivity
         fields.cells.capacity[:] = fields.conductivity_slope.x.array[:] = 0
-        fields.begin_step()
-        stepper.assembly.begin(self._settings.period)
-        stepper.assembly.residual()
-        stepper.assembly.jacobian()
+        stepper.equations.begin(self._settings.period)
+        stepper.equations.jacobian()
         load = (geometry.volume * gain)[: geometry.owned] / self._settings.period
         shift = stepper.solver.solve_linear(load, accuracy=1e-5)
         for array, before in zip(facets, kept, strict=True):

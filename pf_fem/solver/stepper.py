@@ -1,6 +1,7 @@
 """Backward Euler: predict, solve, and either accept the step or roll it back."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -8,16 +9,17 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.equations.model import Model
-from pf_fem.equations.overshoot import overshoot
 from pf_fem.physics.cells import Cells, accept, start_from
+from pf_fem.solver import failures
+from pf_fem.solver.bounds import Range
 from pf_fem.solver.control import AutomaticSteps, FixedSteps
 from pf_fem.solver.energy import EnergyAccount, tally
+from pf_fem.solver.facets import FacetKeeper
 from pf_fem.solver.newton import Attempt, NewtonSolver
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.errors import InputError, RunError
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats
-from pf_fem.support.units import format_duration
 
 
 @dataclass
@@ -32,7 +34,9 @@ class Effort:
     most_iterations: int = 0
     last_iterations: int = 0
     overshoot: float = 0.0
-    """K: the worst breach of the maximum principle, where the mesh is skew."""
+    """K: the worst breach of the local maximum principle, where the mesh is skew."""
+    repaired: float = 0.0
+    """J moved between cells to keep them within bounds."""
 
 
 class Past(NamedTuple):
@@ -49,21 +53,27 @@ class Stepper:
     """Carries a Model through time. Every method must be called on all ranks."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.assembly = model, model.assembly()
-        self.solver = NewtonSolver(model.fields, self.assembly, model.case.solver)
+        self.model, self.equations = model, model.equations()
+        self.solver = NewtonSolver(model.fields, self.equations, model.case.solver)
         self._comm, self._owned = model.domain.comm, model.domain.geometry.owned
         self._cells, self._volume = model.fields.cells, model.domain.geometry.volume[: self._owned]
         self._budget = model.fields.previous_enthalpy.x.array
-        self._source = model.fields.source.x.array
         self.past = Past(*np.zeros((5, self._cells.material.size)))
         self.time, self.effort, self.energy = 0.0, Effort(), EnergyAccount()
         self.control = self._control()
-        residual, inflow = self.assembly.balance.residual, self.assembly.balance.inflow
+        balance = self.equations.balance
         self._remember = bind(
-            _remember, self._cells, self.past, self._volume, residual, self._budget
+            _remember, self._cells, self.past, self._volume, balance.imbalance, self._budget
         )
-        boundaries = inflow, model.drivers.boundary, len(model.drivers.names)
-        self._tally = bind(tally, *boundaries, self._volume, self._source, self.past.enthalpy_rate)
+        boundaries = balance.inflow, model.drivers.boundary, len(model.drivers.names)
+        self._tally = bind(
+            tally, *boundaries, self._volume, balance.supply, self.past.enthalpy_rate
+        )
+        self.facets = None
+        if model.fields.hybrid:
+            self.facets = FacetKeeper(
+                model.fields, balance, self.solver, self.past.temperature, self.past.enthalpy
+            )
 
     def _control(self) -> FixedSteps | AutomaticSteps:
         time, domain = self.model.case.time, self.model.domain
@@ -80,27 +90,37 @@ class Stepper:
             time, least[0] ** 2 * least[1], self.model.drivers.forcings, self._comm
         )
 
-    def start(self, temperature: Floats, liquid_fraction: Floats) -> None:
-        """Begin at t = 0 from this state, ghosts included. NaN χ is equilibrium."""
-        self.set_state(temperature, liquid_fraction)
+    def start(self, temperature: Floats, liquid_fraction: Floats, anew: bool = True) -> None:
+        """Begin at t = 0 from this state, ghosts included. NaN χ is equilibrium.
+
+        Unless it begins `anew`, the processes keep their state.
+        """
+        self.set_state(temperature, liquid_fraction, anew)
         self.past.temperature_rate[:] = self.past.enthalpy_rate[:] = 0
         self.time, self.effort = 0.0, Effort()
         self.energy = EnergyAccount([0.0] * len(self.model.drivers.names))
         self._show_boundaries()
+        if self.facets:
+            self.facets.start()
 
-    def set_state(self, temperature: Floats, liquid_fraction: Floats) -> None:
+    def set_state(self, temperature: Floats, liquid_fraction: Floats, anew: bool = False) -> None:
         """Replace the state, and with it the stored heat."""
         cells, past = self._cells, self.past
         start_from(cells, temperature, liquid_fraction)
         past.temperature[:], past.liquid_fraction[:] = cells.temperature, cells.liquid_fraction
         past.enthalpy[:] = self._budget[:] = cells.enthalpy
+        for process in self.model.processes if anew else ():
+            process.start()
 
     def _show_boundaries(self) -> None:
-        try:
-            self.model.drivers.apply(self.time, self.time)
-        except InputError:
-            # Only probes look at it. A flux such as 1 / sqrt(t) is never read at 0 by a step.
-            self.model.fields.begin_step()
+        # Only probes look at it. A flux such as 1 / sqrt(t) is never read at 0 by a step.
+        with suppress(InputError):
+            self._drive(self.time, self.time)
+
+    def _drive(self, begin: float, end: float) -> None:
+        self.model.drivers.apply(begin, end)
+        for process in self.model.processes:
+            process.begin(begin, end)
 
     def advance(self, stop: float) -> None:
         """Take one step, not beyond the time `stop`."""
@@ -109,20 +129,24 @@ class Stepper:
         while True:
             end = self.control.propose(self.time, stop)
             step = end - self.time
-            self.model.drivers.apply(self.time, end)
+            self._drive(self.time, end)
             guess = past.temperature[:owned] + trend * step * past.temperature_rate[:owned]
+            if self.facets:
+                guess = np.append(guess, self.facets.predict(trend * step))
             attempt = self.solver.solve(guess, step, (self.energy.exchanged, self.energy.moved))
             iterations += attempt.iterations
-            if not attempt.failure and self.control.judge(step, self._error(step)):
-                break
-            start_from(self._cells, past.temperature, past.liquid_fraction)
-            if not attempt.failure:
-                effort.rejected_steps += 1
-            elif min(step, self.control.size) <= self.control.smallest * (1 + 1e-6):
-                raise RunError(self._post_mortem(attempt, step))
-            else:
+            try:
+                if self._stands(attempt, step):
+                    break
+            except RunError:
+                self._roll_back()
+                raise
+            self._roll_back()
+            if attempt.failure:
                 effort.cut_steps += 1
                 self.control.size, trend = max(step / 2, self.control.smallest), 0.0
+            else:
+                effort.rejected_steps += 1
 
         self._accept(attempt, step)
         self.time = end
@@ -131,6 +155,26 @@ class Stepper:
         effort.iterations += iterations
         effort.last_iterations = iterations
         effort.steps += 1
+
+    def _stands(self, attempt: Attempt, step: float) -> bool:
+        """Whether the step can be accepted. Raises if no shorter one would do better."""
+        model, balance = self.model, self.equations.balance
+        if attempt.failure:
+            if min(step, self.control.size) <= self.control.smallest * (1 + 1e-6):
+                raise RunError(failures.no_convergence(model, balance, attempt, self.time, step))
+            return False
+        reached = Range(-math.inf, math.inf, attempt.imbalance.coldest, attempt.imbalance.hottest)
+        if self.facets:
+            reached = self.facets.repair(step)
+        if not self.control.judge(step, self._error(step)):
+            return False
+        failures.require_possible(model, balance, reached, self.time + step)
+        return True
+
+    def _roll_back(self) -> None:
+        start_from(self._cells, self.past.temperature, self.past.liquid_fraction)
+        if self.facets:
+            self.facets.roll_back()
 
     def _error(self, step: float) -> float:
         """Half the gap to forward Euler (K), with what the step itself damps taken out of it."""
@@ -143,11 +187,12 @@ class Stepper:
 
     def _accept(self, attempt: Attempt, step: float) -> None:
         energy = self.energy
-        if (geometry := self.model.domain.geometry).skew:
-            mesh = geometry.interior, geometry.exterior, self.model.fields.facets
-            before = self.past.temperature, self.past.enthalpy
-            worst = overshoot(*mesh, self._cells, *before, self._source[: self._owned])
-            self.effort.overshoot = max(self.effort.overshoot, self._comm.allreduce(worst, MPI.MAX))
+        if self.facets:
+            self.effort.repaired += self.facets.repaired
+            self.effort.overshoot = max(self.effort.overshoot, self.facets.overshoot())
+            self.facets.accept(step)
+        for process in self.model.processes:
+            process.accept(step)
         self._remember(step)
         *boundaries, sources, stored = reduce(self._comm, self._tally()).tolist()
         for number, inflow in enumerate(boundaries):
@@ -157,37 +202,20 @@ class Stepper:
         energy.exchanged += attempt.imbalance.exchanged
         energy.moved += attempt.imbalance.moved
 
-    def _post_mortem(self, attempt: Attempt, step: float) -> str:
-        domain, imbalance = self.model.domain, attempt.imbalance
-        place, mine = "", -math.inf
-        if self._owned:
-            cell = imbalance.cell
-            name = list(self.model.case.materials)[self._cells.material[cell]]
-            place = f"{domain.describe_point(domain.geometry.centre[cell])}, in material {name}"
-            place += f", at {self._cells.temperature[cell]:.4g} °C"
-            residual = np.nan_to_num(abs(self.assembly.balance.residual[cell]), nan=np.inf)
-            mine = float(residual) / float(
-                self._volume[cell] * self.model.fields.frozen_capacity[cell]
-            )
-        place = max(self._comm.allgather((mine, place)))[1]
-        return (
-            f"the step from t = {format_duration(self.time)} does not converge even when cut to "
-            f"{format_duration(step)}: {attempt.failure}. The worst cell is at {place}, and is "
-            f"{imbalance.worst:.2g} K out of balance. Check the boundary values and sources at "
-            "that time; then try a larger solver.max_iterations, a shorter time.step, "
-            "solver.method=double, or a wider freezing curve."
-        )
-
     def save(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         """All that the next step depends on: plain numbers, and arrays over the owned cells."""
         arrays = self.past._asdict() | {"conserved_enthalpy": self._budget}
         del arrays["enthalpy"]
+        arrays |= self._process_state() | (self.facets.save() if self.facets else {})
         numbers = {"time": self.time, "next_step": self.control.size}
         numbers_and_counts = numbers | {
             "effort": asdict(self.effort),
             "energy": asdict(self.energy),
         }
         return numbers_and_counts, {name: array[: self._owned] for name, array in arrays.items()}
+
+    def _process_state(self) -> dict[str, Floats]:
+        return {name: a for process in self.model.processes for name, a in process.state().items()}
 
     def restore(self, numbers: dict[str, Any], arrays: dict[str, Floats]) -> None:
         """The inverse of `save`."""
@@ -198,16 +226,20 @@ class Stepper:
         self._budget[: self._owned] = arrays["conserved_enthalpy"]
         self.time, self.control.size = numbers["time"], numbers["next_step"]
         self.effort, self.energy = Effort(**numbers["effort"]), EnergyAccount(**numbers["energy"])
+        for name, array in self._process_state().items():
+            array[:] = spread(arrays[name])
         self._show_boundaries()
+        if self.facets:
+            self.facets.restore(arrays)
 
 
 @compiled
 def _remember(
-    cells: Cells, past: Past, volume: Floats, residual: Floats, budget: Floats, step: float
+    cells: Cells, past: Past, volume: Floats, imbalance: Floats, budget: Floats, step: float
 ) -> None:
     """Accept the step. The next starts from the heat that the fluxes left in each cell.
 
-    That differs from w(u, χ) by the residual, which is thus made good and never adds up.
+    That differs from w(u, χ) by the imbalance, which is thus made good and never adds up.
     """
     accept(cells)
     for i in range(cells.material.size):
@@ -217,4 +249,4 @@ def _remember(
         past.temperature[i], past.enthalpy[i] = u, w
         past.liquid_fraction[i] = cells.liquid_fraction[i]
     for i in range(volume.size):
-        budget[i] = cells.enthalpy[i] - step * residual[i] / volume[i]
+        budget[i] = cells.enthalpy[i] - step * imbalance[i] / volume[i]

@@ -1,15 +1,19 @@
 """Numba compilation, with a disk cache that is safe to share and never stale."""
 
 import hashlib
+import math
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any, cast
 
 import numba
+import numpy as np
 
 
 def compiled[Function: Callable[..., Any]](function: Function) -> Function:
@@ -21,6 +25,31 @@ def compiled[Function: Callable[..., Any]](function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = before
+
+
+@cache
+def compiled_source(source: str) -> Callable[..., Any]:
+    """Compile the function `kernel` that `source` defines, which may use `math` and `np`."""
+    name = f"generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    path = cache_folder() / "generated" / f"{name}.py"
+    if not path.exists():
+        # Numba caches only what lies in a file, and others may be writing the same one.
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
+            draft.write(source)
+        # Its time is part of the cache's key, so it must not depend on who won.
+        os.utime(draft.name, (0, 0))
+        Path(draft.name).chmod(0o644)
+        Path(draft.name).replace(path)
+    module = sys.modules[name] = ModuleType(name)
+    vars(module).update(math=math, np=np)
+    exec(compile(source, path, "exec"), vars(module))
+    return compiled(module.kernel)
+
+
+def record_type(fields: list[Any]) -> np.dtype[Any]:
+    """A structured type whose fields read as attributes, in plain Python as in compiled code."""
+    return np.dtype((np.record, fields))
 
 
 def bind[Result](kernel: Callable[..., Result], *fixed: Any) -> Callable[..., Result]:

@@ -153,7 +153,7 @@ def inclusion() -> Iterator[Check]:
 
 
 def simplices(cell: str) -> Iterator[Check]:
-    """The thaw front on squares or cubes cut into simplices, where the flux needs correcting."""
+    """The thaw front on squares or cubes cut into simplices, which take the hybrid scheme."""
     sides, counts = (1, (16, 32, 64)) if cell == "triangle" else (2, (8, 16, 32))
     boxes = [
         {"size": [0.125] * sides + [1.0], "cells": [n // 8] * sides + [n], "cell": cell}
@@ -164,9 +164,9 @@ def simplices(cell: str) -> Iterator[Check]:
     yield Check("front, finest mesh (mm)", 1e3 * front[-1], 5)
     yield Check("order of the front", -order(counts, front), least=0.8)
     yield Check("order of the temperature", -order(counts, temperature), least=0.8)
-    yield Check("overshoot (K)", overshoot.max(), 0.1)
-    # The correction overshoots while the warmed layer is thinner than a cell.
-    yield Check("overshoot, 3 s steps (K)", thaw_errors({"box": boxes[1]}, 20, 60.0)[2], 0.5)
+    yield Check("overshoot (K)", overshoot.max(), 1e-6)
+    # The scheme needs its repair while the warmed layer is thinner than a cell.
+    yield Check("overshoot, 3 s steps (K)", thaw_errors({"box": boxes[1]}, 20, 60.0)[2], 1e-6)
 
 
 def thaw_errors(mesh: dict[str, Any], steps: int, end: float = 20 * DAY) -> tuple[float, ...]:

@@ -1,13 +1,13 @@
-"""The cached loops are the UFL form, and the Jacobian is the derivative of the residual."""
+"""The generated loops equal DOLFINx's assembly, and the Jacobian is the residual's derivative."""
 
 import numpy as np
 import pytest
+import ufl
 from mpi4py import MPI
 
 from helpers import CLOSURES, DAY, MESH_KINDS, SOIL, dimension_of, finish, make_case, unit_mesh
 from pf_fem.equations.model import Model
 from pf_fem.physics.cells import follow, start_from
-from pf_fem.solver.linear import operator
 
 CASES = [(kind, False) for kind in MESH_KINDS] + [("gmsh triangle", True), ("quadrilateral", True)]
 
@@ -35,55 +35,64 @@ def busy_case(kind, folder, axisymmetric=False, assembly="cached"):
     )
 
 
+def seepage(u, v, dx):
+    x = ufl.SpatialCoordinate(dx.ufl_domain())
+    return (1 + x[0]) * ufl.exp(u / 3) * v * dx + ufl.max_value(u, -1) ** 2 * v * dx("lower")
+
+
 class Rough:
     """A model in the middle of a step, with temperatures that jump from cell to cell."""
 
-    def __init__(self, case):
-        self.model = model = Model(case, MPI.COMM_WORLD)
-        self.assembly, self.cells = model.assembly(), model.fields.cells
-        before, self.temperature = np.random.default_rng(1).uniform(
-            -3, 1, (2, model.domain.cell_count)
-        )
+    def __init__(self, case, terms=None):
+        self.model = model = Model(case, MPI.COMM_WORLD, terms)
+        self.equations, self.cells = model.equations(), model.fields.cells
+        self.count, size = model.domain.cell_count, self.equations.system.size
+        before, self.temperature = np.random.default_rng(1).uniform(-3, 1, (2, size))
         start_from(self.cells, before, np.full_like(before, np.nan))
         model.fields.previous_enthalpy.x.array[:] = self.cells.enthalpy
         model.drivers.apply(0.0, DAY)
-        self.assembly.begin(DAY)
+        self.equations.begin(DAY)
 
     def residual(self, temperature):
-        follow(self.cells, temperature, DAY, 0, True)
-        self.assembly.residual()
-        return self.assembly.balance.residual.copy()
+        follow(self.cells, temperature[: self.count], DAY, 0, True)
+        self.model.fields.facet_temperature[:] = temperature[self.count :]
+        if self.model.fields.hybrid:
+            self.equations.pin(self.model.fields.facet_temperature)
+        self.equations.residual()
+        return np.append(self.equations.balance.residual, self.equations.balance.facet_residual)
 
     def jacobian(self):
         self.residual(self.temperature)
         self.model.fields.conductivity_slope.x.array[:] = self.cells.conductivity_slope
-        self.assembly.jacobian()
-        whole = operator(self.assembly, self.model.domain)
-        x, y = self.assembly.matrix.createVecs()
-        columns = []
-        for unit in np.eye(self.temperature.size):
-            x.setArray(unit)
-            whole.mult(x, y)
-            columns.append(y.array.copy())
-        return np.array(columns).T
+        self.equations.jacobian()
+        system = self.equations.system
+        if not system.eliminated:
+            return system.matrix[:, :]
+        columns = np.zeros((system.size, system.size))
+        for unit, column in zip(np.eye(system.size), columns, strict=True):
+            system.multiply(unit, column)
+        return columns.T
 
 
 def assert_equal_to_round_off(ours, theirs):
-    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12 * np.abs(theirs).max())
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12 * np.abs(theirs).max(initial=0))
 
 
 @pytest.mark.parametrize(("kind", "axisymmetric"), CASES)
 def test_cached_loops_equal_the_form(kind, axisymmetric, tmp_path):
-    cached, form = (Rough(busy_case(kind, tmp_path, axisymmetric, a)) for a in ("cached", "ufl"))
-    assert type(cached.assembly) is not type(form.assembly)
+    terms = seepage if axisymmetric else None
+    cases = (busy_case(kind, tmp_path, axisymmetric, way) for way in ("cached", "ufl"))
+    cached, form = (Rough(case, terms) for case in cases)
+    assert cached.equations._residual.__module__ != form.equations._residual.__module__
     assert_equal_to_round_off(cached.jacobian(), form.jacobian())
-    for ours, theirs in zip(cached.assembly.balance, form.assembly.balance, strict=True):
-        assert_equal_to_round_off(ours, theirs)
+    ours, theirs = cached.equations.balance, form.equations.balance
+    for name in set(ours._fields) - {"unsettled"}:
+        assert_equal_to_round_off(getattr(ours, name), getattr(theirs, name))
 
 
 @pytest.mark.parametrize("kind", ["interval", "hexahedron", "gmsh triangle", "tetrahedron"])
 def test_jacobian_matches_finite_differences(kind, tmp_path):
-    rough = Rough(busy_case(kind, tmp_path))
+    rough = Rough(busy_case(kind, tmp_path), seepage if kind == "gmsh triangle" else None)
     direction = np.random.default_rng(2).normal(size=rough.temperature.size)
     ahead, behind = (rough.residual(rough.temperature + h * direction) for h in (1e-6, -1e-6))
     expected = (ahead - behind) / 2e-6
@@ -99,3 +108,13 @@ def test_a_run_from_the_form_equals_the_cached_run(kind, tmp_path):
         cached.to_frame().temperature, form.to_frame().temperature, atol=1e-8
     )
     assert form.energy_error < 1e-6
+
+
+def test_a_compilation_that_was_cut_short_does_not_block_the_next(tmp_path, monkeypatch):
+    monkeypatch.setattr("pf_fem.assembly.dolfinx_forms.cache_folder", lambda: tmp_path)
+    case = busy_case("interval", tmp_path, assembly="ufl")
+    first = finish(case).to_frame()
+    marks = list(tmp_path.glob("forms/*.c.cached"))
+    assert marks
+    marks[0].unlink()
+    np.testing.assert_array_equal(finish(case).to_frame().temperature, first.temperature)

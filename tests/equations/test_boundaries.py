@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 import pf_fem as pf
-from helpers import DAY, SOIL, finish, hills, make_case, rock
+from helpers import DAY, finish, hills, make_case, rock
 
 FOREVER = {"end": 2e16, "step": 1e16}
 
@@ -46,15 +46,22 @@ def test_a_thermosyphon_is_a_film_in_the_cold_and_insulation_in_the_warmth():
     assert (heat[11:] == 0).all()
 
 
-@pytest.mark.parametrize("cell", ["quadrilateral", "triangle"])
-def test_a_heated_cylinder_has_its_parabola(cell):
-    mesh = {"box": {"size": [1.0, 1.0], "cells": [32, 32], "cell": cell}, "axisymmetric": True}
+def cylinder_error(cell, count):
+    mesh = {"box": {"size": [1.0, 1.0], "cells": [count] * 2, "cell": cell}, "axisymmetric": True}
     materials, boundaries = {"rock": rock(2.0, heat_source=8.0)}, {"right": {"temperature": 0.0}}
     cells = finish(
         make_case(mesh=mesh, materials=materials, boundaries=boundaries, time=FOREVER)
     ).to_frame()
-    np.testing.assert_allclose(cells.temperature, 1 - cells.x**2, atol=5e-4)
     assert cells.volume.sum() == pytest.approx(np.pi)
+    return np.abs(cells.temperature - (1 - cells.x**2)).max()
+
+
+@pytest.mark.parametrize(("cell", "count"), [("quadrilateral", 32), ("triangle", 40)])
+def test_a_heated_cylinder_has_its_parabola(cell, count):
+    """On triangles the worst cell is the one in the corner of the axis and the top."""
+    coarse, fine = (cylinder_error(cell, n) for n in (count, 2 * count))
+    assert coarse < 5e-4
+    assert fine < 0.3 * coarse
 
 
 def test_hourly_forcing_keeps_its_mean_over_daily_steps(tmp_path):
@@ -134,17 +141,3 @@ def test_a_script_passes_its_own_mesh_and_tags():
         pf.InputError, match=r"boundaries\.7: shares the facet .* with boundaries\.right"
     ):
         pf.Simulation(twice)
-
-
-def test_overshoot_is_measured_on_skew_meshes():
-    """A sudden cold surface on thin triangles warms some cell, which diffusion cannot do."""
-    case = make_case(
-        mesh={"box": {"size": [4.0, 1.0], "cells": [4, 8], "cell": "triangle"}},
-        materials={"rock": rock(2.0)},
-        boundaries={"top": {"temperature": -20.0}},
-        time={"end": 600, "step": 600},
-    )
-    result = pf.run(case)
-    assert result.summary["overshoot"] > 0
-    assert result.summary["overshoot"] <= result.fields()["temperature"].max() + 2 + 1e-12
-    assert pf.run(make_case(materials={"soil": SOIL})).summary["overshoot"] is None

@@ -44,7 +44,9 @@ def fit(tmp_path):
 def assert_same_curve(found, known):
     assert found.type == known.type
     for key, value in known:
-        if key != "type":
+        if value is None:
+            assert getattr(found, key) is None
+        elif key != "type":
             tolerance = {"abs": 0.03} if key in ("freezing_point", "residual") else {"rel": 0.1}
             assert getattr(found, key) == pytest.approx(value, **tolerance), key
 
@@ -121,7 +123,7 @@ def test_ice_above_zero_is_pointed_out(fit):
         (lambda t: t.assign(water_content=100 * t.water_content), {}, 'row 2: .* unit = "%"'),
         (lambda t: t.assign(temperature=t.temperature + 20), {}, "0 usable rows below"),
         (lambda t: t.assign(water_content=0.3), {}, "no loss of liquid"),
-        (lambda t: t[t.temperature < -0.5], {}, "--water-content"),
+        (lambda t: t[t.temperature < -0.5], {}, "water_content="),
         (lambda t: t.assign(air_temperature=1.0), {}, "--temperature one of.*air_temperature"),
         (lambda t: t.drop(columns="day"), {"closure": "kinetic"}, "no column of times"),
         (lambda t: t, {"liquid": "2"}, "cannot be both"),

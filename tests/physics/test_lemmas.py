@@ -59,7 +59,7 @@ def step_map(material, u, previous, before, step):
     """χ, w, dw/du, k and dk/du at each u, after a step from χ = previous at u = before."""
     law = pack(material)[0]
     memory = remember(law["closure"], law["curve"], before)
-    return np.transpose([respond(law, point, previous, memory, step) for point in u])
+    return np.transpose([respond(law, point, previous, memory, step, 0) for point in u])
 
 
 def drive(material, path, time=None, **keys):

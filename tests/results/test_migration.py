@@ -15,8 +15,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*too near")
 TABLES = "history.csv", "annual.csv", "probes.csv", "annual_profiles.csv", "run.json"
 
 
-def copy(folder):
-    return shutil.copytree(ROOT / "tests/fixtures/format_1", folder) / "result"
+# Format 1 was written with another scheme for triangles. On its 24 coarse ones the two
+# differ by a tenth of a kelvin, and on rectangles not at all.
+FIXTURES = [("format_1_rectangles", 1e-4), ("format_1", 0.2)]
+
+
+def copy(folder, fixture="format_1"):
+    return shutil.copytree(ROOT / "tests/fixtures" / fixture, folder) / "result"
 
 
 def resume(folder, end="600 d"):
@@ -37,19 +42,31 @@ def test_it_opens_whole(tmp_path):
     assert len(old.comparison) == old.summary["observations"]["count"]
     assert "Deepest thaw" in pf.report(old).read_text(encoding="utf-8")
 
+
+@pytest.mark.parametrize(("fixture", "agreement"), FIXTURES)
+def test_its_case_runs_again(tmp_path, fixture, agreement):
+    old = pf.Result(copy(tmp_path / "old", fixture))
     anew = pf.run(pf.Case.from_file(old.folder / "case.toml"))
     assert old.times == anew.times
-    np.testing.assert_allclose(old.fields()["temperature"], anew.fields()["temperature"], atol=1e-4)
+    np.testing.assert_allclose(
+        old.fields()["temperature"], anew.fields()["temperature"], atol=agreement
+    )
 
 
-def test_it_resumes_with_its_past_kept_and_the_new_columns(tmp_path):
-    old = pf.Result(folder := copy(tmp_path / "old"))
+@pytest.mark.parametrize(("fixture", "agreement"), FIXTURES)
+def test_it_resumes_with_its_past_kept_and_the_new_columns(tmp_path, fixture, agreement):
+    old = pf.Result(folder := copy(tmp_path / "old", fixture))
     history, annual = old.history, old.annual
     resumed = resume(folder)
     whole = pf.run(pf.Case.from_file(folder / "case.toml"))
     assert resumed.summary["energy_error"] < 1e-6
     assert '"format_version": 2' in (folder / "run.json").read_text()
-    np.testing.assert_allclose(resumed.probes["shallow"], whole.probes["shallow"], atol=1e-4)
+    np.testing.assert_allclose(
+        resumed.fields()["temperature"], whole.fields()["temperature"], atol=agreement
+    )
+    np.testing.assert_allclose(
+        resumed.probes["shallow"][21:], whole.probes["shallow"][21:], atol=agreement
+    )
 
     assert list(resumed.history.columns) == list(whole.history.columns)
     past, future = resumed.history[:21], resumed.history[21:]
@@ -59,12 +76,14 @@ def test_it_resumes_with_its_past_kept_and_the_new_columns(tmp_path):
     assert list(resumed.history["date"]) == list(resumed.probes["date"])
     np.testing.assert_allclose(resumed.history["boundary_power:bottom"][1:], 0.06)
 
-    pd.testing.assert_frame_equal(resumed.annual[annual.columns][:1], annual[:1])
+    # Permafrost takes two years to tell, so those columns of 2020 were still open.
+    closed = [name for name in annual.columns if not name.startswith(("permafrost", "talik"))]
+    pd.testing.assert_frame_equal(resumed.annual[closed][:1], annual[closed][:1])
     # The summer of 2021 came after the upgrade, so that year is as in an unbroken run.
     later = (
         r.annual.loc[1, ["days", "thaw_depth", "ice_table"]].tolist() for r in (resumed, whole)
     )
-    np.testing.assert_allclose(*later, atol=1e-3)
+    np.testing.assert_allclose(*later, atol=max(1e-3, agreement / 10))
 
 
 @pytest.mark.parametrize("files_written", range(4))

@@ -67,6 +67,18 @@ def test_no_petsc_option_gets_an_unconverged_step_accepted(options):
         finish(case)
 
 
+@pytest.mark.parametrize("kind", ["interval", "triangle"])
+def test_one_linear_solve_is_enough_for_rock(kind, tmp_path, capfd):
+    tables = {"mesh": unit_mesh(kind, 6, tmp_path), "materials": {"rock": rock(2.0)}}
+    options = {"snes_type": "ksponly", "snes_monitor": True, "snes_rtol": 0.1, "pc_type": "lu"}
+    with pytest.warns(pf.InputWarning, match="snes_rtol has no effect"):
+        once = finish(make_case(**tables, solver={"petsc_options": options}))
+    assert "SNES Function norm" in capfd.readouterr().out
+    np.testing.assert_allclose(
+        once.to_frame().temperature, finish(make_case(**tables)).to_frame().temperature, atol=1e-5
+    )
+
+
 def test_petsc_options_reach_the_solver(tmp_path):
     mesh = unit_mesh("quadrilateral", 12, tmp_path)
     default = pf.run(make_case(mesh=mesh))

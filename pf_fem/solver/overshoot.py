@@ -1,19 +1,19 @@
-"""How far the skew correction breaks the maximum principle."""
+"""How far a step on skew cells breaks the local maximum principle."""
 
 import numpy as np
 
-from pf_fem.equations.fields import Facets
-from pf_fem.mesh.geometry import Exterior, Interior
+from pf_fem.equations.fields import Conditions
+from pf_fem.mesh.geometry import Interior
 from pf_fem.physics.cells import Cells
 from pf_fem.support.compiled import compiled
-from pf_fem.support.typing import Floats
+from pf_fem.support.typing import Floats, Indices
 
 
 @compiled
 def overshoot(
     interior: Interior,
-    exterior: Exterior,
-    facets: Facets,
+    beside: Indices,
+    facets: Conditions,
     cells: Cells,
     u_old: Floats,
     w_old: Floats,
@@ -22,14 +22,15 @@ def overshoot(
     """The furthest (K) that a step took a cell beyond its past, its neighbours and its outside.
 
     Two-point fluxes never do that. A cell that a source or a given flux drives that way does not
-    count, nor does one that warms by freezing or cools by thawing. `source` has the owned cells.
+    count, nor does one that warms by freezing or cools by thawing. `source` has the owned cells,
+    and `beside` pairs each facet of the skin with each of its cells.
     """
     u = cells.temperature
     low, high = u_old.copy(), u_old.copy()
     for near, far in interior.cells:
         low[near], high[near] = min(low[near], u[far]), max(high[near], u[far])
         low[far], high[far] = min(low[far], u[near]), max(high[far], u[near])
-    for f, cell in enumerate(exterior.cell):
+    for f, cell in beside:
         if facets.resistance[f] < np.inf:
             outside = facets.temperature[f]
         else:

@@ -1,0 +1,93 @@
+"""The enthalpy equation over one implicit step, as UFL forms. Every run is made from these.
+
+    ∫ (w − w_old) / τ v dx + conduction(u; v) = ∫ f v dx      for each DG0 function v
+
+The closures give the enthalpy w and the conductivity k from the temperature u, cell by cell.
+Conduction is `two_point` on rectangular grids, which is the paper's cell-centred differences. On
+other cells it is `hybrid`, which keeps the facet temperatures that those differences eliminate.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import ufl
+from ufl import dot, jump
+
+from pf_fem.assembly.grid import Grid, Place
+from pf_fem.equations.fields import Fields
+
+CONTACT = 1e-30
+"""m² K/W between a facet and itself: nothing, but for keeping 0 / 0 out of the law."""
+
+
+class Conduction(NamedTuple):
+    """What conduction adds to the equations."""
+
+    cells: Any
+    """The heat that leaves each cell (W), as a linear form."""
+    outflow: Any
+    """W/m² out of the ground at a facet of the skin."""
+    facets: Sequence[Any] = ()
+    """Linear forms whose sum is the heat that each facet loses (W), if facets have unknowns."""
+    unknowns: Sequence[Any] = ()
+    """The symbols for those."""
+
+
+def storage(fields: Fields, v: Any) -> Any:
+    """The heat that each cell stores, less what its sources give it (W)."""
+    w, w_old, τ, f = fields.enthalpy, fields.previous_enthalpy, fields.step, fields.source
+    return ((w - w_old) / τ - f) * v * fields.grid.dx
+
+
+def outflow(fields: Fields, u: Any, ρ: Any) -> Any:
+    """Every boundary law: W/m² out of ground at temperature u, a resistance ρ from the facet."""
+    outside, resistance, given, one_way = (fields.grid.symbol(Place.SKIN, a) for a in fields.facets)
+    idle = ufl.And(ufl.gt(one_way, 0), ufl.le(u, outside))
+    return ufl.conditional(idle, 0, (u - outside) / (ρ + resistance)) - given
+
+
+def two_point_flux(fields: Fields, grid: Grid) -> tuple[Any, Any, Any]:
+    """The resistance ρ from a centre to a facet; W/m² between cells; W/m² out at the skin."""
+    u, ρ = fields.temperature, grid.distance / fields.conductivity
+    return ρ, jump(u) / (ρ("+") + ρ("-")), outflow(fields, u, ρ)
+
+
+def two_point(fields: Fields, v: Any) -> Conduction:
+    """Cell-centred differences, with harmonic means of k."""
+    grid = fields.grid
+    _, q, q_out = two_point_flux(fields, grid)
+    return Conduction(q * jump(v) * grid.dS + q_out * v * grid.ds, q_out)
+
+
+def hybrid(fields: Fields, v: Any) -> Conduction:
+    """The hybrid mimetic scheme (Droniou, Eymard, Gallouët and Herbin 2010).
+
+    A cell K sees the temperatures λ of its facets as a vector. Green's theorem makes a gradient of
+    them, Nᵀ (λ − u) / |K|, and S (λ − u) is what that gradient fails to explain. W weighs both. It
+    is symmetric and positive definite on any cell, and on a rectangle it is D.
+    """
+    grid, u, k = fields.grid, fields.temperature, fields.conductivity
+    sides, volume, R = range(grid.side_count), grid.volume, grid.arm
+    N = ufl.diag(grid.area) * grid.normal
+    D = ufl.diag(ufl.as_vector([grid.area[f] / dot(grid.normal[f, :], R[f, :]) for f in sides]))
+    S = ufl.Identity(len(sides)) - R * N.T / volume
+    W = N * N.T / volume + S.T * D * S
+
+    λ, λ_skin = (grid.symbol(at, fields.facet_temperature) for at in (Place.SIDES, Place.TRACE))
+    μ, μ_skin = (ufl.TestFunction(grid.space(at)) for at in (Place.SIDES, Place.TRACE))
+    # W/m³ out through each facet. Saying that W is symmetric halves the table that holds it.
+    flow = k * (ufl.sym(W) / volume * ufl.as_vector([u - λ[f] for f in sides]))
+    q_out = outflow(fields, λ_skin, CONTACT)
+    balance = -dot(flow, μ) * grid.dx, q_out * μ_skin * grid.ds
+    return Conduction(sum(flow) * v * grid.dx, q_out, balance, (λ, λ_skin))
+
+
+def derivatives(fields: Fields, forms: Sequence[Any], unknowns: Sequence[Any]) -> list[Any]:
+    """The blocks of the Jacobian. The closures supply dw/du and dk/du."""
+    slopes = {fields.enthalpy: fields.capacity, fields.conductivity: fields.conductivity_slope}
+    return [
+        ufl.derivative(form, x, coefficient_derivatives=slopes if x is fields.temperature else None)
+        for form in forms
+        for x in unknowns
+        if x in form.coefficients()
+    ]
