@@ -4,7 +4,7 @@ board = 3.9;  board_bottom = 0.9;  board_top = 1.0;
 peat = 0.35;  side = 25;  base = 20;
 
 // Cell sizes: fine wherever the ground freezes and thaws.
-fine = 0.22;  thin = 0.15;  far = 0.45;  coarse = 3.5;
+fine = 0.22;  thin = 0.15;  far = 0.3;  coarse = 3.5;
 
 Point(1) = {-side, 0, 0, far};        Point(2) = {-toe, 0, 0, fine};
 Point(3) = {-crest, height, 0, fine}; Point(4) = {crest, height, 0, fine};

@@ -22,7 +22,7 @@ def run(demo, folder, *settings, ranks=2):
 
 def run_and_draw(demo, folder, picture, *settings):
     result = run(demo, folder, *settings)
-    if demo != "column":  # It has no skew correction to overshoot.
+    if demo != "column":  # Its cells are not skew.
         assert result.summary["overshoot"] < 0.1
     assert result.summary["cut_steps"] == 0
     command(folder, program=[DEMOS / demo / "picture.py"])
