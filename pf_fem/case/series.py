@@ -4,6 +4,7 @@ import hashlib
 import math
 import tempfile
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -12,10 +13,11 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from pf_fem.case import arrays
 from pf_fem.readers.records import Column, Quantity, RecordFile, read_columns
+from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.quantities import SYMBOLS
 from pf_fem.readers.records.record import format_time
 from pf_fem.support.errors import InputError
@@ -78,11 +80,16 @@ class Series(RecordFile):
     @remembered
     def load(self, quantity: Quantity, start: datetime | None, end: float = math.inf) -> "Samples":
         """Read the values, in °C or SI, against seconds since `start`, for a run up to `end`."""
+        return self._load(quantity, start, end, None)
+
+    def _load(
+        self, quantity: Quantity, start: datetime | None, end: float, layout: Layout | None
+    ) -> "Samples":
         if self.file is None or self.column is None:
             return _load_arrays(self, quantity, start, end)
         needed = None if self.repeat or end == math.inf else (0.0, end)
         columns = [(self.column, quantity)]
-        record = read_columns(self, columns, start, needs_start=True, period=needed)
+        record = read_columns(self, columns, start, needs_start=True, period=needed, layout=layout)
         known = ~np.isnan(record.values[:, 0])
         times, values, rows = record.times[known], record.values[known, 0], record.rows[known]
         if len(times) < 2:
@@ -117,6 +124,23 @@ class Series(RecordFile):
             has_unit=record.has_units,
             overhang=record.overhang,
         )
+
+
+class CellSeries(Series):
+    """A series with `location = "all"` at one cell, whose table is at hand."""
+
+    _table: Callable[[], Layout] = PrivateAttr()
+
+    @classmethod
+    def of(cls, series: Series, table: Callable[[], Layout]) -> Self:
+        """The keys of `series` apply to the `table`, as they do at any one location."""
+        cell = cls.model_construct(**dict(series))
+        cell._table = table
+        return cell
+
+    def load(self, quantity: Quantity, start: datetime | None, end: float = math.inf) -> "Samples":
+        """Not remembered, since no other cell has these values."""
+        return self._load(quantity, start, end, self._table())
 
 
 def as_file(series: Series, file: Path) -> tuple[Series, str]:

@@ -2,14 +2,15 @@
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
+from os import PathLike
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from pf_fem.readers.records.quantities import known_unit
 from pf_fem.support.errors import InputError
-from pf_fem.support.schema import File, Number, Table
+from pf_fem.support.schema import File, Number, Table, table_or
 from pf_fem.support.units import SECONDS_IN
 
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)?\s*(?:([+-])(\d\d?)(?::?([0-5]\d))?)?", re.I | re.ASCII)
@@ -94,6 +95,7 @@ def _separator(text: str) -> str:
 Column = Annotated[str | int, BeforeValidator(_name_or_position)]
 """A name, or a position counted from 1."""
 Unit = Annotated[str, AfterValidator(known_unit)]
+Where = dict[str, Annotated[Any, BeforeValidator(_wanted_cells)]]
 
 
 class Location(Table):
@@ -112,10 +114,28 @@ class TableFile(Table):
     separator: Annotated[str, AfterValidator(_separator)] | None = None
     decimal: Literal[".", ","] | None = None
     missing: Annotated[tuple[Number | str, ...], BeforeValidator(_listed)] | None = None
-    where: dict[str, Annotated[Any, BeforeValidator(_wanted_cells)]] | None = None
+    where: Where | None = None
 
 
-def choices_of(source: TableFile) -> dict[str, tuple[float | str, ...]]:
+class RasterFile(Table):
+    """A GeoTIFF, an ESRI ASCII grid or a NetCDF file. `column` is a band, or a variable's name.
+
+    Unless it lies on the map's grid, it needs `resample`: a cell takes the pixel under its centre.
+    """
+
+    file: File
+    column: Column | None = None
+    where: Where | None = None
+    missing: Annotated[tuple[Number, ...], BeforeValidator(_listed)] | None = None
+    resample: StrictBool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_path(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str | PathLike) else data
+
+
+def choices_of(source: TableFile | RasterFile) -> dict[str, tuple[float | str, ...]]:
     """For each column in `where`, the values that select a row."""
     where = (source.where or {}).items()
     return {name: one if isinstance(one, tuple) else (one,) for name, one in where}
@@ -131,7 +151,7 @@ class RecordFile(TableFile):
     unit: Unit | None = None
     scale: Number | None = None
     offset: Number | None = None
-    location: Location | None = None
+    location: Annotated[Location | Literal["all"], table_or(Location, Literal["all"])] | None = None
 
 
 class BoreholeFile(RecordFile):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pf_fem.readers.records.headers import read_layout
-from pf_fem.readers.records.keys import RecordFile, TableFile
+from pf_fem.readers.records.keys import RasterFile, RecordFile, TableFile
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.numbers import read_numbers
 from pf_fem.readers.records.quantities import Quantity
@@ -56,15 +56,17 @@ def read_columns(
     *,
     needs_start: bool = False,
     period: tuple[float, float] | None = None,
+    layout: Layout | None = None,
 ) -> Record:
     """Several `columns`, each a name or position with its quantity, at increasing times.
 
     Without a `start`, dates count from the first of them, unless the caller `needs_start`.
     Outside the `period` (s), a damaged or impossible reading is missing and not refused.
+    A `layout` is the file's table, if that has been read already.
     """
     source = source if isinstance(source, RecordFile) else RecordFile(file=Path(source))
     with blaming(source):
-        layout = open_record(source, [column for column, _ in columns])
+        layout = layout or open_record(source, [column for column, _ in columns])
         chosen = [(layout.find(column, "column"), quantity) for column, quantity in columns]
         record = read_rows(layout, source, chosen, start, needs_start, period)
         return in_order(record, layout, [index for index, _ in chosen])
@@ -94,7 +96,7 @@ def read_table(source: TableFile | str | PathLike[str]) -> tuple[list[str], NDAr
 
 
 @contextmanager
-def blaming(source: TableFile) -> Iterator[None]:
+def blaming(source: TableFile | RasterFile) -> Iterator[None]:
     """Name the file in every failure to read it."""
     try:
         if not source.file.is_file():
@@ -109,18 +111,24 @@ def blaming(source: TableFile) -> Iterator[None]:
 def open_record(source: RecordFile, columns: Sequence[str | int | None]) -> Layout:
     """The table in a file of any kind, from which `columns` are to be read."""
     wanted = [column for column in columns if isinstance(column, str)]
-    if _is_netcdf(source.file):
+    if is_gridded(source):
         from pf_fem.readers.records.netcdf.point import read_point
 
         return read_point(source, wanted)
-    if source.location is not None:
-        raise InputError("only a NetCDF grid has locations. Remove this key.", key="location")
     return read_layout(
         source, wanted + [name for name in source.time or () if isinstance(name, str)]
     )
 
 
-def _is_netcdf(file: Path) -> bool:
+def is_gridded(source: RecordFile) -> bool:
+    """Whether the file is NetCDF. Any other is refused if it is given a location."""
+    if not (gridded := is_netcdf(source.file)) and source.location is not None:
+        raise InputError("only a NetCDF grid has locations. Remove this key.", key="location")
+    return gridded
+
+
+def is_netcdf(file: Path) -> bool:
+    """By its first bytes. A ZIP of NetCDF files counts."""
     with file.open("rb") as stream:
         mark = stream.read(4)
     if mark == b"PK\x03\x04":

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pf_fem.readers.records.keys import BoreholeFile, RecordFile, choices_of
+from pf_fem.readers.records.keys import BoreholeFile, RasterFile, RecordFile, choices_of
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.netcdf.axis import decode_axis, time_coordinate
 from pf_fem.readers.records.netcdf.dataset import opened, unit_of, valid_values
@@ -20,49 +20,78 @@ from pf_fem.support.errors import InputError, suggest
 
 def read_point(source: RecordFile, wanted: Sequence[str]) -> Layout:
     """The `wanted` variables at the grid point nearest to `source.location`."""
+    if source.location == "all":
+        raise InputError(
+            'is "all", which only the series of a map can be: use pf-fem map, or pf.map. For one '
+            "place, set location = { latitude = ..., longitude = ... }.",
+            key="location",
+        )
     is_long = isinstance(source, BoreholeFile) and source.columns is None
     wanted = [name for name in wanted if name != getattr(source, "depth", None)]
     with opened(source.file, wanted) as (dataset, names):
         notes: list[str] = []
-        dataset = _selected(dataset, source, notes)
+        dataset = selected(dataset, source, notes)
         dataset = dataset.isel(nearest(dataset, dataset[names[0]], source.location, notes))
+        depth = _depth_coordinate(dataset, dataset[names[0]], source) if is_long else None
+        form = Form(dataset, names, source, depth)
+        columns = [values_along(dataset[name], form.dimensions) for name in names]
+        return form.table(np.stack(columns, axis=-1), wanted, source, notes)
+
+
+class Form:
+    """What the tables of all points of some variables share: their times, levels and units."""
+
+    def __init__(
+        self,
+        dataset: xr.Dataset,
+        names: Sequence[str],
+        source: RecordFile,
+        depth: xr.DataArray | None = None,
+    ) -> None:
         first = dataset[names[0]]
         time = time_coordinate(dataset, first, str(source.time[0]) if source.time else None)
-        depth = _depth_coordinate(dataset, first, source) if is_long else None
-        along = (*time.dims, *(() if depth is None else depth.dims))
-        axis = decode_axis(dataset, time, first, source.time_unit)
-        columns = [_along(dataset[name], along).reshape(time.size, -1) for name in names]
-        values, doubts = np.stack(columns, axis=-1)[axis.source], []
-        if axis.durations is None and all(is_accumulated(dataset[name]) for name in names):
+        self.dimensions = (*time.dims, *(() if depth is None else depth.dims))
+        self.samples, self._name, self._time = time.size, names[0], str(time.name)
+        self._axis = decode_axis(dataset, time, first, source.time_unit)
+        self._accumulated = all(is_accumulated(dataset[name]) for name in names)
+        self._points_up = _points_up(first)
+        self._units = [unit_of(dataset[name]) for name in names]
+        self._depths = None if depth is None else _labels(depth)
+        self._units += [] if depth is None else [unit_of(depth)]
+
+    def table(
+        self, values: NDArray, titles: Sequence[str], source: RecordFile, notes: Sequence[str] = ()
+    ) -> Layout:
+        """Of one point's `values`, which lie along the `dimensions` and then the variables."""
+        axis, doubts = self._axis, []
+        values = values.reshape(self.samples, -1, len(titles))[axis.source]
+        if axis.durations is None and self._accumulated:
             values, axis, certain = separate_sums(values, axis)
             if not certain and source.unit is None:
                 doubts.append(
-                    f"{names[0]!r} is taken as a sum over one hour, as in ERA5, though the samples "
-                    'lie further apart. Confirm it by unit = "J/m2/h", or set "J/m2/d" for daily '
-                    "sums, as ERA5-Land has at 00 UTC."
+                    f"{self._name!r} is taken as a sum over one hour, as in ERA5, though the "
+                    'samples lie further apart. Confirm it by unit = "J/m2/h", or set "J/m2/d" for '
+                    "daily sums, as ERA5-Land has at 00 UTC."
                 )
-        if _points_up(first) and source.scale is None:
+        if self._points_up and source.scale is None:
             doubts.append(
-                f"{names[0]!r} counts upwards, but a heat flux counts into the ground. "
+                f"{self._name!r} counts upwards, but a heat flux counts into the ground. "
                 "Set scale = -1 for the ground surface, or scale = 1 to keep the sign."
             )
-        titles = [str(time.name), *wanted]
-        units = {index: unit_of(dataset[name]) for index, name in enumerate(names, 1)}
-        levels = values.shape[1]
+        names, levels = [self._time, *titles], values.shape[1]
         table = [np.datetime_as_string(axis.dates, "s", "UTC").repeat(levels)]
-        table += list(values.reshape(-1, len(names)).T)
-        if depth is not None:
-            units[len(titles)] = unit_of(depth)
-            titles.append(str(getattr(source, "depth", None) or "depth"))
-            table.append(np.tile(_labels(depth), len(axis.dates)))
+        table += list(values.reshape(-1, len(titles)).T)
+        if self._depths is not None:
+            names.append(str(getattr(source, "depth", None) or "depth"))
+            table.append(np.tile(self._depths, len(axis.dates)))
         return Layout(
-            names=titles,
-            below=[[] for _ in titles],
-            kinds=["number" if index else "date" for index in range(len(titles))],
+            names=names,
+            below=[[] for _ in names],
+            kinds=["number" if index else "date" for index in range(len(names))],
             body=Rows.of_columns(table, np.arange(1, len(table[0]) + 1)),
-            notes=notes + axis.notes,
+            notes=[*notes, *axis.notes],
             doubts=doubts,
-            units=units,
+            units=dict(enumerate(self._units, 1)),
             durations=None if axis.durations is None else axis.durations.repeat(levels),
         )
 
@@ -72,7 +101,7 @@ def _labels(coordinate: xr.DataArray) -> list[str]:
     return [text.strip() for text in coordinate.to_numpy().astype(str).ravel()]
 
 
-def _selected(dataset: xr.Dataset, source: RecordFile, notes: list[str]) -> xr.Dataset:
+def selected(dataset: xr.Dataset, source: RecordFile | RasterFile, notes: list[str]) -> xr.Dataset:
     """The level, member or station that `where` asks for."""
     for name, choices in choices_of(source).items():
         known = [str(key) for key in {*dataset.variables, *dataset.dims} if dataset[key].ndim < 2]
@@ -100,7 +129,7 @@ def _depth_coordinate(
     return None
 
 
-def _along(variable: xr.DataArray, dimensions: tuple) -> NDArray:
+def values_along(variable: xr.DataArray, dimensions: tuple) -> NDArray:
     """The values of a variable that varies along these `dimensions` and no others."""
     for key, size in variable.sizes.items():
         if size > 1 and key not in (*dimensions, "expver"):
