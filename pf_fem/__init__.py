@@ -22,6 +22,8 @@ _HOMES = {
     "runs.checking": "check",
     "support.errors": "InputError InputWarning Interrupted RunError",
     "studies.fitting.fit": "fit_curve",
+    "studies.sweeps.sweep": "SweepResult sweep",
+    "studies.calibration.calibrate": "CalibrationResult calibrate",
     "physics.closures": "CustomClosure Equilibrium Hysteresis Kinetic",
     "physics.curves": (
         "CustomCurve Exponential Gaussian Linear Power Sigmoid Tabulated VanGenuchten"

@@ -90,6 +90,20 @@ def run(case: Any, output: Path, **flags: bool) -> None:
 
 
 @commands.command()
+@fills_folder(".sweep")
+@click.option("--vary", multiple=True, metavar="KEY=A,B,C", help="Run each of these values.")
+@click.option("--table", type=FILE, help="A row for each member, and a column for each key.")
+@click.option("--samples", type=int, metavar="N", help="Fill the free parameters' ranges.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Draw other samples.")
+@click.option("--resume", is_flag=True, help="Run only the members that are missing.")
+def sweep(case: Any, output: Path, vary: list[str], **options: Any) -> None:
+    """Run a case many times: for every combination of --vary, --table and --samples."""
+    from pf_fem.studies.sweeps.members import parse_variations
+
+    pf.sweep(case, output, vary=parse_variations(vary), progress=True, **options)
+
+
+@commands.command()
 @takes_case
 @click.option(
     "--picture", type=FILE, help="Where to draw the mesh.  [default: CASE's name + .mesh.png]"

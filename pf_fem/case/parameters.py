@@ -154,6 +154,14 @@ def _in_order(needs: Mapping[str, set[str]]) -> list[str]:
         raise InputError(problem, key=f"parameters.{circle[0]}") from None
 
 
+def free_parameters(parameters: Mapping[str, Parameter] | None) -> dict[str, Parameter]:
+    """Those with a range. It is an error if there is none."""
+    if not (free := {name: one for name, one in (parameters or {}).items() if one.range}):
+        example = "peat = { value = 0.2, range = [0.05, 0.5] }"
+        raise InputError(f"none is free. Give one a range, as in {example}.", key="parameters")
+    return free
+
+
 def share_of_range(parameter: Parameter, value: Any) -> Any:
     """Where `value` lies in a free parameter's range, from 0 to 1, on the parameter's scale."""
     least, most = _ends(parameter)
