@@ -104,6 +104,15 @@ def sweep(case: Any, output: Path, vary: list[str], **options: Any) -> None:
 
 
 @commands.command()
+@fills_folder(".fit")
+@click.option("--closures", is_flag=True, help="Rank equilibrium, kinetics and hysteresis.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Draw other starts and samples.")
+def calibrate(case: Any, output: Path, **options: Any) -> None:
+    """Fit a case's free parameters to its observations."""
+    pf.calibrate(case, output, progress=True, **options)
+
+
+@commands.command()
 @takes_case
 @click.option(
     "--picture", type=FILE, help="Where to draw the mesh.  [default: CASE's name + .mesh.png]"

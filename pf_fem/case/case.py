@@ -141,6 +141,14 @@ def varied(case: Case, changes: Mapping[str, Any]) -> Case:
     return _read(type(case), case._source.tables, changes, (), case._file, folder)
 
 
+def written_at(case: Case, path: list[str]) -> Any:
+    """What the user wrote under these names, formulas and all, if it was written in dicts."""
+    found: Any = case._source.tables
+    for name in path:
+        found = found.get(name) if isinstance(found, dict) else None
+    return found
+
+
 def unused_parameters(case: Case) -> list[str]:
     """The names of the parameters on which nothing depends."""
     return case._source.unused

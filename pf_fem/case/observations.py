@@ -46,8 +46,8 @@ class Observations(BoreholeFile):
     @remembered
     def load(self, start: datetime | None) -> "Borehole":
         """Read the file, in °C and m, against seconds since `start`."""
-        since = -np.inf if self.since is None else _seconds(self.since, start, "since")
-        until = np.inf if self.until is None else _seconds(self.until, start, "until")
+        since = -np.inf if self.since is None else seconds_since(self.since, start, "since")
+        until = np.inf if self.until is None else seconds_since(self.until, start, "until")
         record, depths = read_borehole(self, start, (since, until))
         if np.isnan(record.values).all():
             raise InputError("no temperature to compare with lies in the ground.", self.file)
@@ -58,7 +58,8 @@ class Observations(BoreholeFile):
         )
 
 
-def _seconds(moment: float | datetime, start: datetime | None, key: str) -> float:
+def seconds_since(moment: float | datetime, start: datetime | None, key: str) -> float:
+    """The time of the run at which the `moment` under `key` lies."""
     if not isinstance(moment, datetime):
         return moment
     if start is None:

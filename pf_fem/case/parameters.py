@@ -181,6 +181,14 @@ def sd_as_share(parameter: Parameter) -> float | None:
     return parameter.sd and parameter.sd / (most - least)
 
 
+def prior_share(probability: Any, centre: Any, sd: Any) -> Any:
+    """The quantile of a normal prior that is cut off at its range. All are shares of that range."""
+    from scipy.special import ndtr, ndtri
+
+    below, within = ndtr(-centre / sd), ndtr((1 - centre) / sd) - ndtr(-centre / sd)
+    return centre + sd * ndtri(below + probability * within)
+
+
 def _ends(parameter: Parameter) -> tuple[float, float]:
     assert parameter.range
     return tuple(np.log(parameter.range)) if parameter.log else parameter.range

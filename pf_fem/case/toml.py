@@ -1,7 +1,9 @@
 """TOML in and out: decoding a case file and its dotted keys, and writing the case as run."""
 
 import codecs
+import json
 import os
+import re
 import tomllib
 from collections.abc import Callable
 from contextlib import suppress
@@ -67,6 +69,14 @@ def split_key(key: str) -> list[str]:
     if not names:
         raise InputError("is not a dotted key such as solver.method.", key=key)
     return names
+
+
+def join_key(names: list[str]) -> str:
+    """The inverse of `split_key`."""
+    quoted = (json.dumps(name, ensure_ascii=False) for name in names)
+    return ".".join(
+        text[1:-1] if re.fullmatch(r'"[\w-]+"', text, re.ASCII) else text for text in quoted
+    )
 
 
 def plain(value: Any, folder: Path | None = None, swap: Swap | None = None) -> Any:

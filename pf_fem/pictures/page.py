@@ -38,18 +38,18 @@ def write_page(
     notices: Iterable[str],
     sections: Iterable[tuple[str, Iterable[Item]]],
     versions: Mapping[str, str] | None = None,
+    case: str = "case.toml",
 ) -> Path:
-    """Write `report.html` into the folder `home`, with its `case.toml`. Empty sections go."""
+    """Write `report.html` into the folder `home`, with its file `case`. Empty sections go."""
     text = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     options: dict[str, Any] = {"trim_blocks": True, "undefined": jinja2.StrictUndefined}
     template = jinja2.Environment(autoescape=True, **options).from_string(text)
-    case = home / "case.toml"
     html = template.render(
         name=home.resolve().name,
         facts=dict(facts),
         notices=list(notices),
         sections=[(title, items) for title, parts in sections if (items := list(parts))],
-        case=case.read_text(encoding="utf-8") if case.exists() else "",
+        case=(home / case).read_text(encoding="utf-8") if (home / case).exists() else "",
         versions=versions or {"pf-fem": __version__},
     )
     try:

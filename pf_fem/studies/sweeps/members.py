@@ -13,7 +13,13 @@ import numpy as np
 
 from pf_fem.case import toml
 from pf_fem.case.case import Case, blame
-from pf_fem.case.parameters import free_parameters, sd_as_share, share_of_range, value_at
+from pf_fem.case.parameters import (
+    free_parameters,
+    prior_share,
+    sd_as_share,
+    share_of_range,
+    value_at,
+)
 from pf_fem.readers.records import TableFile
 from pf_fem.readers.records.cells import read_rows
 from pf_fem.readers.records.layout import is_remark
@@ -196,7 +202,6 @@ def _sampled(case: Case, count: int, seed: int, taken: list[str]) -> list[Change
     columns = []
     for parameter, share in zip(free.values(), shares, strict=True):
         if sd := sd_as_share(parameter):
-            centre = share_of_range(parameter, parameter.value)
-            share = stats.truncnorm.ppf(share, -centre / sd, (1 - centre) / sd, centre, sd)
+            share = prior_share(share, share_of_range(parameter, parameter.value), sd)
         columns.append(value_at(parameter, share).tolist())
     return [dict(zip(free, row, strict=True)) for row in zip(*columns, strict=True)]

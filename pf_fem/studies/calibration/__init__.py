@@ -1,0 +1,1 @@
+"""`pf-fem calibrate`: the free parameters of a case, fitted to its borehole."""
