@@ -49,6 +49,8 @@ def test_gipl_site(shared, shared_data):
 def test_alaska_cold_site_9_from_its_raw_file(shared_data, driver):
     file = str(shared_data / "alaska_cold/site9.csv")
     overrides = {"observations.file": file, "boundaries.top.air_temperature.file": file}
+    fitted = {"peat": 0.18, "saturation": 0.96, "porosity": 0.74, "n_thawing": 0.89, "snow": 0.24}
+    overrides |= {f"parameters.{name}": value for name, value in fitted.items()}
     if driver == "Surface":
         overrides["boundaries.top"] = {"temperature": {"file": file, "column": "Soil1Temp_C"}}
     result = pf.run(pf.Case.from_file(ROOT / "demos/validation/site9.toml", overrides))
