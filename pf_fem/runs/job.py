@@ -6,7 +6,6 @@ import shutil
 import signal
 import tempfile
 import threading
-import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
@@ -28,6 +27,7 @@ from pf_fem.results.migration import upgrade_manifest
 from pf_fem.results.recorder import Recorder
 from pf_fem.results.result import Result
 from pf_fem.results.sites import Sites
+from pf_fem.results.temporary import remove_when_dropped
 from pf_fem.results.xdmf import FieldWriter
 from pf_fem.runs.course import Course
 from pf_fem.runs.presets import as_begun, has_revised_presets
@@ -74,7 +74,9 @@ def run(
         stack.callback(job.close)
         job.carry_out(resume)
         result = Result(folder)
-        weakref.finalize(result, temporary.pop_all().close)
+        if not output:
+            remove_when_dropped(result, comm)
+            temporary.pop_all()
     return result
 
 
