@@ -104,7 +104,7 @@ def _initial_form(given: object) -> int:
 
 
 class Initial(Table):
-    """A `temperature`, or the final state in the `result` folder of a run on the same mesh.
+    """A `temperature`, or the final state in the `result` folder of another run.
 
     "steady" is the steady state under the mean forcing of the first year. The `liquid_fraction`
     is in equilibrium unless given.

@@ -14,6 +14,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
+from pf_fem.pictures.inline import Drawn
 from pf_fem.support.errors import InputError, suggest
 from pf_fem.support.typing import Floats
 
@@ -105,7 +106,7 @@ def write(path: Path, content: bytes) -> Path:
         path.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}.", path) from None
-    return path
+    return Drawn(path, content)
 
 
 def refuse_foreign(path: Path) -> None:

@@ -1,12 +1,4 @@
-"""Pictures of the temperature in 2D and 3D, on a colour scale centred on 0 °C.
-
-Each takes a result or its folder, writes `path`, and returns it. They share these keywords:
-
-- `time`: seconds, or text such as "200 d"; the nearest snapshot is drawn, by default the last.
-- `bounds`: the part to show (m), as (x_min, x_max, y_min, y_max) and, in 3D, z_min and z_max.
-- `title`: text above the picture, beside the time.
-- `limit`: the colours span ±`limit` °C, by default as far as the temperatures shown.
-"""
+"""Pictures of the temperature in 2D and 3D, on a colour scale centred on 0 °C."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -43,7 +35,16 @@ def plot_section(
     title: str | None = None,
     limit: float | None = None,
 ) -> Path:
-    """Draw a 2D result with its 0 °C line and the outlines of its materials."""
+    """Draw a 2D result with its 0 °C line and the outlines of its materials.
+
+    `result` may be its folder. The picture goes to `path`, which is returned, and which a notebook
+    displays as the picture. The other pictures take these keywords too:
+
+    - `time`: seconds, or text such as "200 d"; the nearest snapshot is drawn, by default the last.
+    - `bounds`: the part to show (m), as (x_min, x_max, y_min, y_max) and, in 3D, z_min and z_max.
+    - `title`: text above the picture, beside the time.
+    - `limit`: the colours span ±`limit` °C, by default as far as the temperatures shown.
+    """
     return save(Film(result, "section", bounds, title, limit).still(time), path)
 
 
@@ -61,7 +62,7 @@ def plot_slice(
     """Draw a 3D result as a block, cut open along a plane.
 
     The plane has the `normal` "x", "y", "z" or a vector, and passes through `origin` (m), by
-    default the middle.
+    default the middle. The other arguments are those of `plot_section`.
     """
     film = Film(result, "slice", bounds, title, limit, normal=normal, origin=origin)
     return save(film.still(time), path)
@@ -76,7 +77,7 @@ def plot_isosurface(
     title: str | None = None,
     limit: float | None = None,
 ) -> Path:
-    """Draw the 0 °C surface of a 3D result, coloured by its depth."""
+    """Draw the 0 °C surface of a 3D result, coloured by its depth. See `plot_section`."""
     return save(Film(result, "isosurface", bounds, title, limit).still(time), path)
 
 

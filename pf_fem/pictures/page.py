@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from pf_fem import __version__
 from pf_fem.pictures.canvas import encode
+from pf_fem.pictures.inline import Drawn
 from pf_fem.results.files import replace_file
 from pf_fem.support.errors import InputError, RunError
 
@@ -52,13 +53,14 @@ def write_page(
         case=(home / case).read_text(encoding="utf-8") if (home / case).exists() else "",
         versions=versions or {"pf-fem": __version__},
     )
+    page, content = home / "report.html", html.encode(errors="replace")
     try:
-        replace_file(home / "report.html", html.encode(errors="replace"))
+        replace_file(page, content)
     except RunError:
         raise InputError(
             "cannot take report.html. Make room, or mend the permissions.", home
         ) from None
-    return home / "report.html"
+    return Drawn(page, content)
 
 
 def evenly(count: int, most: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pf_fem.pictures import charts, profiles
 from pf_fem.pictures.canvas import Target
+from pf_fem.pictures.inline import Drawn
 from pf_fem.pictures.page import Item, cell, evenly, write_page
 from pf_fem.results.datasets import read_profiles
 from pf_fem.results.result import Result
@@ -35,10 +36,13 @@ YEARLY = {
 
 
 def report(folder: Result | Target) -> Path:
-    """Write `report.html` into a result folder, with all that the run has so far."""
+    """Write `report.html` into a result folder, with all that the run has so far.
+
+    It returns the file's path, which a notebook displays as the report.
+    """
     home = folder.folder if isinstance(folder, Result) else Path(folder)
-    if (home / "study.json").exists() and (home / "report.html").exists():
-        return home / "report.html"  # A study of many runs writes its own, as it ends.
+    if (home / "study.json").exists() and (written := home / "report.html").exists():
+        return Drawn(written, written.read_bytes())  # A study writes its own, as it ends.
     page = _Page(folder if isinstance(folder, Result) else Result(folder))
     versions = page.summary.get("versions")
     return write_page(home, page.facts(), page.notices(), page.sections(), versions)

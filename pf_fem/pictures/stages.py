@@ -25,7 +25,7 @@ def plane(limits: Floats, axisymmetric: bool) -> tuple[Figure, Axes]:
     shape = height / width
     shown = shape if 1 / 6 <= shape <= 2 else 0.35 if shape < 1 else 1.0
     inches = min(8.0, 5.5 / shown)
-    figure = new_figure(inches + 2.2, inches * shown + 1.2, layout=None)
+    figure = new_figure(inches + 2.2, inches * shown + 1.2, layout="none")
     total_width, total_height = figure.get_size_inches()
     axes = figure.add_axes(
         (0.9 / total_width, 0.65 / total_height, inches / total_width, 1 - 1.2 / total_height)
@@ -78,7 +78,7 @@ def block(shape: pv.DataSet, shift: Floats, eye: Floats) -> Iterator[tuple[Axes,
     middle, size = box.mean(axis=0), np.ptp(box, axis=0) + 0.01 * shape.length
     inches = size * min(7.5 / size[0], 5.5 / size[1])
     total = inches + np.array([3.0, 1.2])
-    axes = new_figure(*total, layout=None).add_axes((*(1.1, 0.65) / total, *inches / total))
+    axes = new_figure(*total, layout="none").add_axes((*(1.1, 0.65) / total, *inches / total))
     extent = np.column_stack((middle - size / 2, middle + size / 2))
     with plotter(*(_OVERSAMPLING * DPI * inches).astype(int).tolist()) as window:
         yield axes, window

@@ -1,5 +1,6 @@
 """A result folder, read back. This needs neither DOLFINx nor MPI."""
 
+import html
 import json
 import os
 import re
@@ -13,6 +14,8 @@ from pf_fem.results.moments import Moment, seconds_at
 from pf_fem.results.stored import Stored
 from pf_fem.results.tables import read_csv
 from pf_fem.support.environment import import_with_own_hdf5
+from pf_fem.support.errors import InputError
+from pf_fem.support.units import format_duration
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +33,20 @@ class Result:
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r})"
 
+    def _repr_html_(self) -> str:
+        """For a notebook: how the run ended, its warnings, and its years."""
+        lines, years = [f"{self.folder}: the run has not ended."], ""
+        with suppress(InputError):
+            summary = self.summary
+            outcome = (
+                f"{self.folder}: {summary['status']} after {format_duration(summary['time'])}, on "
+                f"{summary['cells']:,} cells. Energy error: {summary['energy_error']:.1e}."
+            )
+            lines = [outcome, *(f"Warning: {doubt}" for doubt in summary.get("warnings", ()))]
+            if len(annual := self.annual.dropna(axis="columns", how="all")):
+                years = annual.to_html(index=False, max_rows=10, na_rep="", float_format="%.2f")
+        return "".join(f"<p>{html.escape(line)}</p>" for line in lines) + years
+
     @property
     def summary(self) -> dict[str, Any]:
         """`summary.json`: sizes, solver effort, the energy balance and the misfit."""
@@ -42,7 +59,7 @@ class Result:
 
     @property
     def history(self) -> "pd.DataFrame":
-        """For the same rows: iterations, thawed volume, heat so far (J), and thaw depths (m)."""
+        """A row at the start and after every step: thaw depths (m), volumes, heat (J) and more."""
         return self._stored.history()
 
     @property

@@ -21,9 +21,11 @@ class State:
     """The ground at `time` (s). The fields are DG0 Functions, which the next step overwrites."""
 
     time: float
+    """Seconds since the start."""
     temperature: Any
     """°C."""
     liquid_fraction: Any
+    """χ, the share of the water that is liquid."""
     enthalpy: Any
     """J/m³, zero for ice at 0 °C."""
     iterations: int
