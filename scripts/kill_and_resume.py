@@ -37,6 +37,8 @@ lines.b.x = 1
 preset = "silt"
 closure = { type = "hysteresis", envelope = { type = "van_genuchten", alpha = 0.4, n = 1.37 } }
 """
+HANG = 1500.0
+"""Seconds. The whole run takes a few, so that even a busy machine stays far below this."""
 RECORDER = "import os; open(f'pid-{os.getpid()}', 'w'); from pf_fem.cli import main; main()"
 
 
@@ -100,7 +102,7 @@ def torture(folder: Path, kills: int, ranks: int) -> int:
     while True:
         process = launch(folder, f"broken{runs}", ranks)
         try:
-            log, _ = process.communicate(timeout=chance.uniform(0, span / 3) if kills else 600)
+            log, _ = process.communicate(timeout=chance.uniform(0, span / 3) if kills else HANG)
         except subprocess.TimeoutExpired:
             for marker in folder.glob("pid-*"):
                 with suppress(ProcessLookupError):

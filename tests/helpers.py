@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -87,18 +88,20 @@ def start(*arguments, ranks=1, program=("-m", "pf_fem"), **options):
     )
 
 
-def wait(process, limit=240):
+def wait(process):
+    """The only time limit is pytest's, which is for hangs. It then ends all the ranks too."""
     try:
-        stdout, stderr = process.communicate(timeout=limit)
-    except subprocess.TimeoutExpired:
-        os.killpg(process.pid, signal.SIGKILL)
+        stdout, stderr = process.communicate()
+    except BaseException:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         raise
     return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
 
 
-def command(*arguments, status=0, limit=240, **options):
-    """Run pf-fem within `limit` seconds, and check its exit status."""
-    done = wait(start(*arguments, **options), limit)
+def command(*arguments, status=0, **options):
+    """Run pf-fem, and check its exit status."""
+    done = wait(start(*arguments, **options))
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -120,6 +120,6 @@ def test_hdf5_files_work_after_dolfinx_has_loaded_its_own_library(tmp_path):
 def test_a_run_outlives_the_reader_of_its_log(tmp_path):
     process = start("run", write_case(tmp_path), "-o", tmp_path / "out")
     process.stdout.close()
-    assert process.wait(120) == 0, process.stderr.read()
+    assert process.wait() == 0, process.stderr.read()
     process.stderr.close()
     assert pf.Result(tmp_path / "out").summary["status"] == "finished"

@@ -1,4 +1,4 @@
-"""Runs under mpirun. Each has a time limit, since the way in which MPI fails is to hang."""
+"""Runs under mpirun. The way in which MPI fails is to hang, which pytest's time limit catches."""
 
 import shutil
 import textwrap
@@ -9,7 +9,6 @@ import pytest
 import pf_fem as pf
 from helpers import CLOSURES, SOIL, command, hills, layered_gmsh, make_case, rock, write_case
 
-LIMIT = 90
 STRIP = {"box": {"size": [4.0, 1.0], "cells": [16, 4]}}
 WIDE = {"size": [2.0, 1.5, 0.5], "cells": [21, 15, 2], "cell": "tetrahedron"}
 SHORT = {"end": "3 d", "step": "1 d"}
@@ -17,7 +16,7 @@ SHORT = {"end": "3 d", "step": "1 d"}
 
 @pytest.fixture(scope="module", autouse=True)
 def compiled_kernels():
-    """So that the limits measure the failures, and not the compiler."""
+    """Once here, so that the ranks do not each compile them."""
     box = {"box": {"size": [1.0, 1.0], "cells": [2, 2], "cell": "triangle"}}
     pf.run(make_case(mesh=box, output={"lines": {"a": {"x": 0.5}}}))
 
@@ -26,7 +25,7 @@ def script(folder, text, ranks):
     """Many runs in one launch, since starting the ranks takes longer than the runs."""
     path = folder / "script.py"
     path.write_text("from pathlib import Path\nimport pf_fem as pf\n" + textwrap.dedent(text))
-    return command(program=[path], ranks=ranks, cwd=folder, limit=170)
+    return command(program=["-m", "mpi4py", path], ranks=ranks, cwd=folder)
 
 
 def run_each(names, suffix, overrides=None):
@@ -153,7 +152,7 @@ def test_a_run_on_two_ranks_resumes_on_one_two_or_three(tmp_path):
 )
 def test_an_error_on_any_rank_ends_all_with_one_message(tmp_path, changes, status, message):
     case = write_case(tmp_path, mesh=STRIP, **changes)
-    done = command("run", case, ranks=2, status=status, limit=LIMIT, cwd=tmp_path)
+    done = command("run", case, ranks=2, status=status, cwd=tmp_path)
     assert done.stderr.count("Error:") == 1
     assert message in done.stderr
 
@@ -180,6 +179,24 @@ def test_a_scripts_own_error_reaches_every_rank(tmp_path):
     assert ["no ghost cells" in path.read_text() for path in tmp_path.glob("ghosts*")] == [True] * 2
 
 
+def test_a_temporary_result_lasts_until_every_rank_has_dropped_it(tmp_path):
+    write_case(tmp_path, time=SHORT)
+    text = """
+    from mpi4py import MPI
+
+    comm, result = MPI.COMM_WORLD, pf.run(pf.Case.from_file("input.toml"))
+    folder = result.folder
+    for rank in range(comm.size):
+        if rank == comm.rank:
+            Path(f"steps{rank}").write_text(str(result.summary["steps"]))
+            del result
+        comm.Barrier()
+    assert not folder.exists()
+    """
+    script(tmp_path, text, 2)
+    assert [path.read_text() for path in tmp_path.glob("steps*")] == ["3"] * 2
+
+
 def test_a_crash_on_one_rank_aborts_the_others(tmp_path):
     crash = (
         "import os, pf_fem.cli, pf_fem.solver.stepper as s\n"
@@ -188,19 +205,18 @@ def test_a_crash_on_one_rank_aborts_the_others(tmp_path):
         "pf_fem.cli.main()"
     )
     case = write_case(tmp_path, mesh=STRIP)
-    done = command("run", case, program=["-c", crash], ranks=2, status=1, limit=LIMIT, cwd=tmp_path)
+    done = command("run", case, program=["-c", crash], ranks=2, status=1, cwd=tmp_path)
     assert "Finished" not in done.stdout
 
 
 def test_a_foreign_mpirun_is_refused(tmp_path):
     """Open MPI's launcher sets these, and our MPI then starts alone."""
     foreign = {"OMPI_COMM_WORLD_SIZE": 2, "OMPI_COMM_WORLD_RANK": 0}
-    done = command("run", write_case(tmp_path), env=foreign, status=2, limit=LIMIT, cwd=tmp_path)
+    done = command("run", write_case(tmp_path), env=foreign, status=2, cwd=tmp_path)
     assert "they are not connected" in done.stderr
     assert not (tmp_path / "input.out").exists()
 
 
-@pytest.mark.timeout(400)
 def test_cold_caches_and_a_home_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     (tmp_path / "tmp").mkdir()
@@ -211,7 +227,7 @@ def test_cold_caches_and_a_home_that_cannot_be_written(tmp_path):
         "TMPDIR": tmp_path / "tmp",
     }
     case = write_case(tmp_path, mesh=STRIP, solver={"assembly": "ufl"})
-    done = command("run", case, "-n", 2, env=home, limit=380, cwd=tmp_path)
+    done = command("run", case, "-n", 2, env=home, cwd=tmp_path)
     assert done.stdout.count("Finished") == 1
     assert list(tmp_path.glob("tmp/pf-fem-*/forms/*.so"))
     assert_agree(pf.run(make_case(mesh=STRIP)), pf.Result(tmp_path / "input.out"))

@@ -171,7 +171,7 @@ def test_signals_stop_all_ranks_at_a_checkpoint(tmp_path, ranks, number):
     with pytest.raises(pf.InputError, match="in use by another run"):
         pf.run(make_case(), tmp_path / "out", overwrite=True)
     process.send_signal(number)
-    done = wait(process, limit=60)
+    done = wait(process)
     assert done.stderr.count(f"stopped by {number.name}") == 1
     assert done.returncode == 1
     result = pf.Result(tmp_path / "out")
