@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: venv demo test lint lock
+.PHONY: venv demo docs test lint lock
 
 venv: $(READY)
 
@@ -12,6 +12,10 @@ $(READY): pyproject.toml requirements.txt scripts/make-venv
 demo: $(READY)
 	$(BIN)/mpirun -n 2 $(BIN)/pf-fem run demos/embankment/case.toml -o out/embankment --overwrite
 	$(BIN)/python demos/embankment/picture.py out/embankment
+
+# The manual as a site, in out/manual/index.html.
+docs: $(READY)
+	$(BIN)/mkdocs build
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --dist worksteal
