@@ -1,6 +1,5 @@
 """From loops over a graph to Numba source, and from that to a function of no arguments."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from pf_fem.assembly.graph import Graph, Node, Value, needed, worth_keeping
 from pf_fem.assembly.grid import Grid
 from pf_fem.mesh.sides import batches
-from pf_fem.support.compiled import bind, compiled_source
+from pf_fem.support.compiled import Bound, bind, compiled_source
 from pf_fem.support.typing import Floats
 
 _PLAIN = (-1, 0, 0.5, 1, 2)
@@ -30,7 +29,7 @@ class Loop(NamedTuple):
     stores: list[Store]
 
 
-def build(graph: Graph, grid: Grid, loops: list[Loop]) -> Callable[[], None]:
+def build(graph: Graph, grid: Grid, loops: list[Loop]) -> Bound[None]:
     """One compiled function that runs the loops in order.
 
     Sizes and numbers are passed as data, so that the source, and with it the compiled code in the

@@ -1,6 +1,6 @@
 """The fast path: each set of forms becomes one compiled loop over cells, and one over facets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pf_fem.assembly.graph import Graph, Value
@@ -8,6 +8,7 @@ from pf_fem.assembly.grid import Grid, Place
 from pf_fem.assembly.kernel import Loop, Store, build
 from pf_fem.assembly.system import Eliminated, System
 from pf_fem.assembly.walk import BETWEEN, CELLS, SKIN, Basis, Terms, Walker, simplify
+from pf_fem.support.compiled import Bound
 from pf_fem.support.typing import Floats
 
 
@@ -17,7 +18,7 @@ class Loops:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
 
-    def vectors(self, outputs: Sequence[tuple[Any, Floats]]) -> Callable[[], None]:
+    def vectors(self, outputs: Sequence[tuple[Any, Floats]]) -> Bound[None]:
         graph, forms = Graph(), [(simplify(form), array) for form, array in outputs]
         clearing, loops, begun = [], [], set()
         for kind in (CELLS, BETWEEN, SKIN):
@@ -37,7 +38,7 @@ class Loops:
             loops.append(Loop(walker.count, stores))
         return build(graph, self._grid, clearing + loops)
 
-    def matrix(self, blocks: Sequence[Any], system: System) -> Callable[[], None]:
+    def matrix(self, blocks: Sequence[Any], system: System) -> Bound[None]:
         graph, forms = Graph(), [simplify(form) for form in blocks]
         values, diagonal, coupling = system.entries
         on_diagonal = graph.load(values, graph.load(diagonal, graph.entity))
@@ -60,7 +61,7 @@ class Loops:
             loops.append(Loop(walker.count, stores))
         return build(graph, self._grid, loops)
 
-    def values(self, outputs: Sequence[tuple[str, Any, Floats]]) -> Callable[[], None]:
+    def values(self, outputs: Sequence[tuple[str, Any, Floats]]) -> Bound[None]:
         """Each array becomes its expression, at every cell or facet of its kind of integral."""
         graph, loops = Graph(), []
         for kind, expression, array in outputs:

@@ -16,7 +16,7 @@ from pf_fem.readers import records
 from pf_fem.readers.records.quantities import SYMBOLS
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Number, either
-from pf_fem.support.typing import Floats
+from pf_fem.support.typing import Floats, Mask
 from pf_fem.support.units import ABSOLUTE_ZERO, format_duration
 
 Function = Callable[[Floats, float], Any]
@@ -137,7 +137,7 @@ class Forcing:
         least, most = self.quantity.least, self.quantity.most
         if isinstance(value, float) and least <= value <= most and math.isfinite(value):
             return value
-        good = np.isfinite(value) & (value >= least) & (value <= most)
+        good = self.allows(value)
         if not good.all():
             bad = int(np.argmin(good))
             place = self._places.x[bad, : self._places.dimension] if np.ndim(value) else ()
@@ -148,6 +148,26 @@ class Forcing:
                 key=self.key,
             )
         return value if np.ndim(value) else float(value)
+
+    def over_steps(self, times: Floats) -> Floats:
+        """The unchecked value for each step between the `times`, as (steps, width)."""
+        values: Any
+        if self.samples or self.is_function:
+            edges = times.tolist()
+            rows = map(self._evaluate, edges, edges[1:])
+            values = (
+                [np.resize(row, self.width) for row in rows] if self.is_function else list(rows)
+            )
+            values = np.reshape(values, (-1, self.width))
+        else:
+            values = self._evaluate(0.0, times[1:, None])  # type: ignore[arg-type]
+        return np.broadcast_to(values, (times.size - 1, self.width))
+
+    def allows(self, values: Floats) -> Mask:
+        """Which of the `values` are possible."""
+        return (
+            np.isfinite(values) & (values >= self.quantity.least) & (values <= self.quantity.most)
+        )
 
     def trace(self, times: Floats) -> Floats:
         """The unchecked value at each of `times`, as (times, width)."""

@@ -80,8 +80,11 @@ class Equations:
         blocks = heat.derivatives(
             fields, [cell_form, *conduction.facets], [u, *conduction.unknowns]
         )
-        self._residual = assembler.vectors(outputs)
-        self._jacobian = assembler.matrix(blocks, self.system)
+        self.kernels: tuple[Any, Any] = (
+            assembler.vectors(outputs),
+            assembler.matrix(blocks, self.system),
+        )
+        """They evaluate the forms of the residual, and of the Jacobian."""
         self._step = values_of(fields.step)
 
     def begin(self, step: float) -> None:
@@ -102,13 +105,13 @@ class Equations:
 
     def residual(self) -> None:
         """Fill `balance`."""
-        self._residual()
+        self.kernels[0]()
         if self._fields.hybrid:
             self._share_out()
 
     def jacobian(self) -> None:
         """Fill `system`. All ranks."""
-        self._jacobian()
+        self.kernels[1]()
         self.system.finish(self._pinned)
 
 

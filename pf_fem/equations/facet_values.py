@@ -1,8 +1,7 @@
 """Temperatures on the sides of cells, in either scheme, and the heat flux that follows."""
 
 import copy
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class FacetValues(NamedTuple):
 
     temperature: Floats
     place: Indices
-    refresh: Callable[[], None]
+    refresh: Any
 
 
 def facet_values(fields: Fields, cells: Indices | None = None) -> FacetValues:
@@ -45,9 +44,9 @@ def facet_values(fields: Fields, cells: Indices | None = None) -> FacetValues:
     return FacetValues(temperature, index.astype(np.uint32, copy=False), refresh)
 
 
-def heat_flux(fields: Fields) -> Floats:
-    """−k grad u in each owned cell, (cells, 3) in W/m²."""
-    geometry, state, facets = fields.domain.geometry, fields.cells, facet_values(fields)
+def heat_flux(fields: Fields, facets: FacetValues) -> Floats:
+    """−k grad u in each owned cell, (cells, 3) in W/m², from the `facets` of all of them."""
+    geometry, state = fields.domain.geometry, fields.cells
     facets.refresh()
     flux = np.empty((geometry.owned, 3))
     for cells in batches(geometry.owned):

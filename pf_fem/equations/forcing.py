@@ -1,6 +1,7 @@
 """Boundary conditions and heat sources, evaluated for a step and written into the Fields."""
 
 from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -12,11 +13,21 @@ from pf_fem.physics import surface
 from pf_fem.physics.surface import Spread
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import together
-from pf_fem.support.typing import Floats, Indices
+from pf_fem.support.typing import Floats, Indices, Mask
 
 type Bind = Callable[[str, Places], dict[str, Forcing]]
 """The values under a dotted key of the case, by the rest of their key, bound to some places."""
 _TEMPERATURES = ("temperature", "n_factors.freezing", "n_factors.thawing")
+
+
+class Schedule(NamedTuple):
+    """The conditions and sources of several steps, with a row for each."""
+
+    temperature: Floats
+    resistance: Floats
+    heat_flux: Floats
+    source: Floats
+    """It has no columns unless a source varies."""
 
 
 class Drivers:
@@ -92,6 +103,36 @@ class Drivers:
                     self._source[cells] = source(begin, end)
         self._written, self._times = True, (begin, end)
 
+    def schedule(self, times: Floats) -> tuple[Schedule, dict[str, dict[str, Any]]]:
+        """For the steps between the `times` (s), and what they read, as in `given`. One rank only.
+
+        It ends before the first step that has an impossible value, for which `apply` has the words.
+        """
+        if not self._written:
+            self.apply(*times[:2])
+        varying = [(cells, source) for cells, source in self._sources if source.varies]
+        sources = [source.over_steps(times) for _, source in varying]
+        given = {
+            name: values.over_steps(times)
+            for name, (_, values) in zip(self.names, self._conditions, strict=True)
+            if values.varies
+        }
+        count, outside = times.size - 1, self._fields.facets
+        rows = [np.tile(array, (count, 1)) for array in outside[:3]]
+        rows.append(np.tile(self._source if varying else self._source[:0], (count, 1)))
+        possible = np.ones(count, bool)
+        for (cells, source), values in zip(varying, sources, strict=True):
+            rows[3][:, cells] = values
+            possible &= source.allows(values).all(axis=1)
+        for name, (facets, condition) in zip(self.names, self._conditions, strict=True):
+            if name in given:
+                possible &= condition.allow(given[name])
+                with np.errstate(all="ignore"):
+                    for array, law in zip(rows, _law(given[name]), strict=False):
+                        array[:, facets] = law
+        count = int(np.append(possible, False).argmin())
+        return Schedule._make(array[:count] for array in rows), self.given | given
+
     def outside_temperature(self, number: int, points: Floats) -> Callable[[], Spread] | None:
         """Gives a boundary's present outside temperature at `points`; None if it is uniform."""
         values = self._bind(f"boundaries.{self.names[number]}", self._fields.domain.places(points))
@@ -135,6 +176,21 @@ class _Values:
         if self._thawing:
             given["thawing_air"] = self._thawing(begin, end, given["air_temperature"])
         return given
+
+    def over_steps(self, times: Floats) -> dict[str, Any]:
+        """The same for each step between the `times`, as (steps, 1 or facets), and unchecked."""
+        given = {key: value.over_steps(times) for key, value in self._values.items()}
+        if self._thawing:
+            air, edges = given["air_temperature"], times.tolist()
+            rows = air[:, 0].tolist() if air.shape[1] == 1 else air
+            given["thawing_air"] = np.reshape(
+                list(map(self._thawing, edges, edges[1:], rows)), air.shape
+            )
+        return given
+
+    def allow(self, given: dict[str, Any]) -> Mask:
+        """Which of those steps have only possible values."""
+        return np.all([f.allows(given[key]).all(axis=1) for key, f in self._values.items()], axis=0)
 
 
 def _law(given: Mapping[str, Spread]) -> tuple[Spread, Spread, Spread]:

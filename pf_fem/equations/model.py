@@ -1,5 +1,7 @@
 """A case made concrete: its series read, its mesh built, and a material in every cell."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pf_fem.assembly.loops import Loops
@@ -9,7 +11,7 @@ from pf_fem.case.loading import doubts_about, read_series
 from pf_fem.case.series import Series
 from pf_fem.case.values import Forcing, Places
 from pf_fem.equations.balance import Equations
-from pf_fem.equations.facet_values import heat_flux
+from pf_fem.equations.facet_values import FacetValues, facet_values, heat_flux
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.forcing import Drivers
 from pf_fem.equations.process import Process
@@ -54,11 +56,16 @@ class Model:
 
         return Equations(self.fields, self.processes, DolfinxForms(self.fields.grid))
 
+    @cached_property
+    def facet_values(self) -> FacetValues:
+        """Of all owned cells."""
+        return facet_values(self.fields)
+
     def outputs(self) -> dict[str, Floats]:
         """The arrays over cells that a snapshot holds. All ranks."""
         names = "temperature", "liquid_fraction", "enthalpy"
         arrays = {name: getattr(self.fields.cells, name) for name in names}
-        arrays["heat_flux"] = heat_flux(self.fields)
+        arrays["heat_flux"] = heat_flux(self.fields, self.facet_values)
         for process in self.processes:
             arrays |= process.outputs()
         return arrays

@@ -5,38 +5,29 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.diagnostics import fronts
 from pf_fem.diagnostics.fronts import Ground
+from pf_fem.solver.past import Steps
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
-from pf_fem.support.typing import Floats, Indices
+from pf_fem.support.typing import Floats
 
 
 class History:
-    """`columns` names the numbers that `row` gives. Every method must be called on all ranks."""
+    """`columns` names the numbers that `rows` gives. Every method must be called on all ranks."""
 
-    def __init__(self, stepper: Stepper, grounds: dict[str, Ground], values: list[Floats]) -> None:
-        """`values` has each line's rows of temperature and χ, which are overwritten in place."""
+    def __init__(self, stepper: Stepper, grounds: dict[str, Ground]) -> None:
         self._stepper, model = stepper, stepper.model
         case, geometry, self._comm = model.case, model.domain.geometry, model.domain.comm
         water = np.array([material.water_content for material in case.materials.values()])
-        past, volume = stepper.past, geometry.volume[: geometry.owned]
-        cells = model.fields.cells.material, past.temperature, past.liquid_fraction
-        self._survey = bind(survey, volume, water, *cells)
-        self.fronts: list[tuple[float, float]] = []
-        """The thaw depth and the ice table of each line, in the last row."""
-        self._finders = [
-            bind(line_fronts, ground, *rows)
-            for ground, rows in zip(grounds.values(), values, strict=True)
-        ]
+        volume, material = geometry.volume[: geometry.owned], model.fields.cells.material
+        self._survey = bind(survey, volume, water[material])
 
-        self._snow: dict[str, tuple[Floats, float]] = {}
+        self._snow: dict[str, Floats] = {}
         for number, (name, boundary) in enumerate(case.boundaries.items()):
             if boundary.snow:
                 area = model.fields.skin.area[model.drivers.boundary == number]
-                total = self._comm.allreduce(area.sum())
-                self._snow[name] = area / total, float(area.sum() / total)
+                self._snow[name] = area / self._comm.allreduce(area.sum())
 
         # Later columns follow those of format 1, which keep their places.
         self.columns = ["time", "iterations", "thawed_volume", "stored_heat", "source_heat"]
@@ -49,61 +40,44 @@ class History:
 
     def begin(self) -> None:
         """Count the next row's power from the stepper's present state."""
-        self._time, self._heat = self._stepper.time, self._stepper.energy.boundaries.copy()
+        self._last = np.array([self._stepper.time, *self._stepper.energy.boundaries])
 
-    def row(self) -> list[float]:
-        """The stepper's present state. The values along the lines must be up to date."""
-        stepper, energy = self._stepper, self._stepper.energy
-        thawed, ice, coldest = self._survey()
-        snow = [self._snow_depth(name) for name in self._snow]
-        if self._comm.size > 1:
-            thawed, ice, *snow = reduce(self._comm, np.array([thawed, ice, *snow])).tolist()
-            coldest = reduce(self._comm, np.array([coldest]), MPI.MIN).item()
-        self.fronts = [find() for find in self._finders]
-        power = mean_power(self._time, self._heat, stepper.time, energy.boundaries)
-        self.begin()
-        return [
-            stepper.time,
-            stepper.effort.last_iterations,
-            thawed,
-            energy.stored,
-            energy.sources,
-            *energy.boundaries,
-            *[thaw for thaw, _ in self.fronts],
-            *[table for _, table in self.fronts],
-            *power,
-            *snow,
-            ice,
-            coldest,
+    def rows(self, steps: Steps, fronts: Floats) -> Floats:
+        """`fronts` is (steps, lines, 2): the thaw depth and the ice table."""
+        thawed, ice, coldest = self._survey(steps.temperature, steps.liquid_fraction)
+        snow = [
+            (
+                steps.given.get(name, {}).get("snow.depth", math.nan)
+                * np.ones((ice.size, 1))
+                * weights
+            ).sum(axis=1)
+            for name, weights in self._snow.items()
         ]
-
-    def _snow_depth(self, name: str) -> float:
-        """This rank's part of the mean over the boundary's area."""
-        weights, share = self._snow[name]
-        depth = self._stepper.model.drivers.given.get(name, {}).get("snow.depth", math.nan)
-        return depth * share if isinstance(depth, float) else float(weights @ depth)
-
-
-def mean_power(begin: float, before: list[float], end: float, after: list[float]) -> list[float]:
-    """Watts between two readings of the energy account; 0 if no time has passed."""
-    step = end - begin or math.inf
-    return [(new - old) / step for old, new in zip(before, after, strict=True)]
+        if self._comm.size > 1:
+            thawed, ice, *snow = reduce(self._comm, np.array([thawed, ice, *snow]))
+            coldest = reduce(self._comm, coldest, MPI.MIN)
+        *boundaries, sources, stored = steps.heat.T
+        account = np.vstack((self._last, np.transpose([steps.time, *boundaries])))
+        self._last, depths = account[-1], (*fronts[..., 0].T, *fronts[..., 1].T)
+        first = steps.time, steps.iterations, thawed, stored, sources, *boundaries
+        return np.transpose([*first, *depths, *mean_power(account).T, *snow, ice, coldest])
 
 
-@compiled
-def survey(
-    volume: Floats, water: Floats, material: Indices, u: Floats, χ: Floats
-) -> tuple[float, float, float]:
-    """The volume above 0 °C, the volume of ice, and the least temperature."""
-    thawed, ice, coldest = 0.0, 0.0, math.inf
-    for i in range(volume.size):
-        thawed += volume[i] if u[i] > 0 else 0.0
-        ice += volume[i] * water[material[i]] * (1 - χ[i])
-        coldest = min(coldest, u[i])
-    return thawed, ice, coldest
+def mean_power(account: Floats) -> Floats:
+    """Watts between rows that each hold a time (s) and then joules; 0 if no time has passed."""
+    change = account[1:] - account[:-1]
+    return change[:, 1:] / np.where(change[:, :1] > 0, change[:, :1], np.inf)
 
 
 @compiled
-def line_fronts(ground: Ground, u: Floats, χ: Floats) -> tuple[float, float]:
-    """The thaw depth and the ice table."""
-    return fronts.thaw_depth(ground, u, χ), fronts.ice_table(ground, u, χ)
+def survey(volume: Floats, water: Floats, u: Floats, χ: Floats) -> Floats:
+    """For each step: the volume above 0 °C, the volume of ice, and the least temperature."""
+    found = np.empty((3, len(u)))
+    for n in range(len(u)):
+        thawed, ice, coldest = 0.0, 0.0, math.inf
+        for i in range(volume.size):
+            thawed += volume[i] if u[n, i] > 0 else 0.0
+            ice += volume[i] * water[i] * (1 - χ[n, i])
+            coldest = min(coldest, u[n, i])
+        found[0, n], found[1, n], found[2, n] = thawed, ice, coldest
+    return found

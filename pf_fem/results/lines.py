@@ -3,37 +3,53 @@
 import numpy as np
 from mpi4py import MPI
 
-from pf_fem.diagnostics.fronts import WARMTH, Ground
+from pf_fem.diagnostics.fronts import WARMTH, Ground, ice_table, thaw_depth
 from pf_fem.equations.model import Model
 from pf_fem.mesh.locate import locate
 from pf_fem.physics.cells import Cells, start_from
 from pf_fem.results.history import History
 from pf_fem.results.sites import Sites
-from pf_fem.results.years import Years, slices
+from pf_fem.results.years import Years
+from pf_fem.solver.past import Steps
 from pf_fem.solver.stepper import Stepper
+from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats, Record
 
 
 class Lines:
-    """The `values` along all lines, and the `history` and the `years` that follow from them."""
+    """The `history` and the `years`, which follow from the values along all lines."""
 
     def __init__(self, stepper: Stepper, sites: Sites) -> None:
         case, first = stepper.model.case, sites.probes.stop
-        self._points = slice(first, first + sum(map(len, sites.line_depths.values())))
-        self.values = np.zeros((2, self._points.stop - first))
+        self.points = slice(first, first + sum(map(len, sites.line_depths.values())))
         grounds = ground_along_lines(stepper.model, sites)
-        self.history = History(stepper, grounds, [self.values[:, p] for p in slices(grounds)])
+        self._finders = [
+            bind(_fronts, grounds[name], part.start) for name, part in sites.lines.items()
+        ]
+        self.history = History(stepper, grounds)
         self.years = Years(case.time.start, case.output.year_start, grounds)
 
-    def row(self, sampled: Floats) -> list[float]:
-        """The history's row, given what the sites' sampler gave for this state. All ranks."""
-        self.values[:] = sampled[:, self._points]
-        return self.history.row()
+    def follow(self, begin: float, steps: Steps, sampled: Floats) -> tuple[Floats, bool]:
+        """The history's rows for `steps` from the time `begin`, and whether a new year began.
 
-    def count(self, begin: float, end: float) -> bool:
-        """Add the step of the last `row` to the years. Returns whether a new year began."""
-        return self.years.add(begin, end, self.values, self.history.fronts)
+        `sampled` is what the sites' sampler gave for them. All ranks.
+        """
+        depths = np.empty((len(sampled), len(self._finders), 2))
+        for line, find in enumerate(self._finders):
+            find(sampled, depths, line)
+        times, first = np.append(begin, steps.time), self.points.start
+        new_year = bool(self._finders) and self.years.add(times, sampled, first, depths)
+        return self.history.rows(steps, depths), new_year
+
+
+@compiled
+def _fronts(ground: Ground, first: int, sampled: Floats, depths: Floats, line: int) -> None:
+    """The thaw depth and the ice table of each step."""
+    last = first + ground.depth.size
+    for n in range(len(sampled)):
+        u, χ = sampled[n, 0, first:last], sampled[n, 1, first:last]
+        depths[n, line, 0], depths[n, line, 1] = thaw_depth(ground, u, χ), ice_table(ground, u, χ)
 
 
 def ground_along_lines(model: Model, sites: Sites) -> dict[str, Ground]:

@@ -12,10 +12,12 @@ from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from pf_fem.results.files import replace_file
 from pf_fem.results.folder import FORMAT_VERSION, MANIFEST, read_manifest
 from pf_fem.results.history import mean_power
-from pf_fem.results.tables import csv_row, date_at, number_row, shorter_than_checkpoint
+from pf_fem.results.tables import csv_row, date_at, shorter_than_checkpoint
 
 ADDED = ("ice_table", "boundary_power", "snow_depth", "ice_volume", "coldest", "date")
 """The columns that format 1 lacks, by their names up to any colon."""
@@ -55,7 +57,7 @@ def _widen(path: Path, length: int, columns: list[str], fill: Fill) -> int:
         old = line.rsplit(b",", extra)[0]
         length -= len(old) + 1
         known = fill(dict(zip(narrow, next(csv.reader([old.decode()])), strict=False)))
-        rows.append(old + b"," + number_row(known.get(name, math.nan) for name in added))
+        rows.append(old + b"," + csv_row(known.get(name, math.nan) for name in added))
     if length:
         raise shorter_than_checkpoint(path)
     replace_file(path, content := b"".join(rows))
@@ -63,13 +65,13 @@ def _widen(path: Path, length: int, columns: list[str], fill: Fill) -> int:
 
 
 def _history_filler(start: datetime | None) -> Fill:
-    last: tuple[float, list[float]] | None = None
+    last: list[float] = []
 
     def fill(row: dict[str, str]) -> dict[str, float | str]:
         nonlocal last
         heat = [name for name in row if name.startswith("boundary_heat:")]
-        now = float(row["time"]), [float(row[name]) for name in heat]
-        power, last = mean_power(*(last or now), *now), now
+        now = [float(row[name]) for name in ("time", *heat)]
+        power, last = mean_power(np.array([last or now, now]))[0].tolist(), now
         names = [name.replace("heat", "power", 1) for name in heat]
         date = {"date": date_at(start, now[0])} if start else {}
         return {**dict(zip(names, power, strict=True)), **date}

@@ -1,7 +1,6 @@
 """Everything that is noted after each step: probes, the history, lines and the borehole."""
 
 import math
-import struct
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,8 @@ from pf_fem.results.folder import FORMAT_VERSION
 from pf_fem.results.lines import Lines
 from pf_fem.results.migration import widen_tables
 from pf_fem.results.sites import Sites
-from pf_fem.results.tables import GrowingFile, csv_row, date_at, number_row, read_csv
+from pf_fem.results.tables import GrowingFile, csv_row, date_at, number_rows, read_csv
+from pf_fem.solver.past import Steps
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.parallel import together
 from pf_fem.support.typing import Floats
@@ -82,32 +82,34 @@ class Recorder:
             self._time, self._next_profile = self._stepper.time, saved["next_profile"]
             self._years.restore(saved["years"], statistics)
 
-    def record(self) -> None:
-        """Note the stepper's present state."""
-        values = self._sites.sampler()
-        history = self._lines.row(values)
+    def record(self, steps: Steps) -> None:
+        """Note the ends of some steps, which follow those noted before."""
+        sampled = self._sites.sampler(steps)
+        history, new_year = self._lines.follow(self._time, steps, sampled)
+        self._time = steps.time[-1].item()
         with together(self._comm):
             if self._files:
-                self._write(values, history)
-
-    def _write(self, values: Floats, history: list[float]) -> None:
-        sites, files, start = self._sites, self._files, self._case.time.start
-        time, temperature = self._stepper.time, values[0]
-        date = [date_at(start, time)] if start else []
-        probes = values[:, sites.probes].T.ravel().tolist()
-        files["probes.csv"].append([time, *date, *probes])
-        files["history.csv"].append([*history, *date])
-        if sites.lines:
-            if self._lines.count(self._time, time):
+                self._write(steps, sampled, history)
+            if self._files and new_year:
                 self._write_years()
-            if time >= self._next_profile:
-                files["profiles.bin"].append(
-                    struct.pack("<d", time) + self._lines.values[0].tobytes()
-                )
-                self._next_profile = time + self._profile_gap
+            elif new_year:
+                self._years.rows()  # Every rank lets go of the years that are done.
+
+    def _write(self, steps: Steps, sampled: Floats, history: Floats) -> None:
+        sites, files, start = self._sites, self._files, self._case.time.start
+        times, temperature = steps.time[:, None], sampled[:, 0]
+        dates = [[date_at(start, time).encode() for time in steps.time.tolist()]] if start else []
+        probes = sampled[:, :, sites.probes].transpose(0, 2, 1).reshape(len(times), -1)
+        files["probes.csv"].append(number_rows(times, *dates, probes))
+        counts = steps.iterations[:, None]
+        files["history.csv"].append(number_rows(times, counts, history[:, 2:], *dates))
         if sites.borehole:
-            files["borehole.csv"].append([time, *temperature[sites.sensors].tolist()])
-        self._time = time
+            files["borehole.csv"].append(number_rows(times, temperature[:, sites.sensors]))
+        while sites.lines and (n := steps.time.searchsorted(self._next_profile)) < len(times):
+            files["profiles.bin"].append(
+                np.append(times[n], temperature[n, self._lines.points]).astype("<f8").tobytes()
+            )
+            self._next_profile = steps.time[n].item() + self._profile_gap
 
     def _write_years(self, unfinished: bool = False) -> None:
         for name, rows in zip(YEARLY, self._years.rows(unfinished), strict=True):
@@ -139,7 +141,7 @@ class Recorder:
         model = table[:, 0], table[:, 1:]
         rows = [csv_row(["depth", "time", "measured", "modelled"])]
         for depth, *columns in paired(borehole, *model):
-            rows += [number_row([float(depth), *row]) for row in np.column_stack(columns).tolist()]
+            rows.append(number_rows(np.column_stack(np.broadcast_arrays(depth, *columns))))
         replace_file(self._folder / "comparison.csv", b"".join(rows))
         by_depth = misfit(borehole, *model)
         count = sum(row["count"] for row in by_depth)

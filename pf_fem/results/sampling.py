@@ -15,17 +15,18 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.equations.facet_values import facet_values
-from pf_fem.equations.fields import Conditions, Fields
+from pf_fem.equations.fields import Fields
 from pf_fem.equations.model import Model
 from pf_fem.mesh.geometry import is_simplex
 from pf_fem.mesh.locate import Located
 from pf_fem.mesh.nodes import Nodes, nodes_around
 from pf_fem.mesh.sides import Sides, sides_of
 from pf_fem.physics.surface import Spread
+from pf_fem.solver.past import Steps
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import reduce
-from pf_fem.support.typing import Floats, Indices
+from pf_fem.support.typing import Floats, Indices, Mask
 
 
 class Estimates(NamedTuple):
@@ -53,13 +54,38 @@ class Contacts(NamedTuple):
     """The outside temperature at the node itself, or NaN if it is that of the facet."""
 
 
+class Shares(NamedTuple):
+    """A point takes so much of a node's temperature, and of a slot's liquid fraction."""
+
+    point: Indices
+    node: Indices
+    slot: Indices
+    weight: Floats
+
+
+class Ground(NamedTuple):
+    """What is sampled, with a row for each step. The last three are the conditions."""
+
+    temperature: Floats
+    liquid_fraction: Floats
+    conductivity: Floats
+    facet_temperature: Floats
+    outside: Floats
+    resistance: Floats
+    heat_flux: Floats
+
+
 class Sampler:
     """Evaluates a fixed set of located points. All ranks."""
 
     def __init__(self, model: Model, points: Floats, located: Located) -> None:
         fields, geometry, self._comm = model.fields, model.domain.geometry, model.domain.comm
         nodes, cells = nodes_around(model.domain, points, located), fields.cells
-        sides, facets = sides_of(geometry, nodes.cell), facet_values(fields, nodes.cell)
+        sides = sides_of(geometry, nodes.cell)
+        if model.domain.dimension == 1:  # As `Steps` numbers them.
+            facets = model.facet_values._replace(place=model.facet_values.place[nodes.cell])
+        else:
+            facets = facet_values(fields, nodes.cell)
 
         # On a grid of boxes, these weights interpolate linearly.
         size = np.linalg.norm(nodes.arm, axis=1) + model.domain.precision
@@ -72,7 +98,7 @@ class Sampler:
         slots = np.unique(np.concatenate(self._comm.allgather(mine)))
         material = np.zeros(len(points), int)
         material[located.point] = cells.material[located.cell]
-        slot = slots.searchsorted(nodes.node * kinds + material[nodes.point])
+        slot = nodes.total + slots.searchsorted(nodes.node * kinds + material[nodes.point])
 
         skin = _skin_beside(model)[nodes.cell]
         row, side = np.nonzero(nodes.holds & (skin >= 0))
@@ -88,35 +114,48 @@ class Sampler:
             widest = np.take_along_axis(index, sides.area.argmax(axis=1, keepdims=True), axis=1)
             index = np.where(sides.area > 0, index, widest)
         first = row.searchsorted(np.arange(nodes.cell.size + 1))
-        estimates = Estimates(
-            nodes.cell, nodes.shared, slots.searchsorted(mine), 1 / size, index, factor, first
-        )
-        self._refresh, self._values = facets.refresh, np.zeros((2, len(points)))
+        places = _unsigned(nodes.cell, nodes.shared, nodes.total + slots.searchsorted(mine))
+        estimates = Estimates._make((*places, 1 / size, index, factor, first))
+        self._facets, self._count = facets, len(points)
         self._sums, self._range = (
             np.zeros((nodes.total + slots.size, 2)),
             np.zeros((nodes.total, 2)),
         )
-        state = cells.temperature, cells.liquid_fraction, cells.conductivity, facets.temperature
-        gathered = self._sums, self._range
-        self._gather = bind(_gather, estimates, contacts, *state, fields.facets, *gathered)
-        shares = nodes.point, nodes.node, slot, nodes.weight
-        self._interpolate = bind(_interpolate, *shares, *gathered, self._values)
+        gathering = estimates, contacts, fields.facets.one_way, self._sums, self._range
+        shares = Shares._make((*_unsigned(nodes.point, nodes.node, slot), nodes.weight))
+        self._gather, self._sample = bind(_gather, *gathering), bind(_sample, *gathering, shares)
+        self._interpolate = bind(_interpolate, shares, self._sums, self._range)
 
-    def __call__(self) -> Floats:
-        """Rows of temperatures and liquid fractions, overwritten by the next call. All ranks."""
-        if not self._values.size:
-            return self._values
+    def __call__(self, steps: Steps) -> Floats:
+        """(steps, 2, points): the temperatures and the liquid fractions. All ranks."""
+        values, on_facets = np.zeros((steps.time.size, 2, self._count)), steps.facet_temperature
+        if not self._count:
+            return values
         for contacts, evaluate in self._varying:
             self._outside[contacts] = np.nan
             # An expression may be singular at a corner, where no step reads it.
             with suppress(InputError):
                 self._outside[contacts] = evaluate()
-        self._refresh()
-        self._gather()
+        if on_facets is None:
+            self._facets.refresh()
+            on_facets = self._facets.temperature[None]
+        cells = steps.temperature, steps.liquid_fraction, steps.conductivity
+        ground = Ground(
+            *cells, on_facets, steps.outside_temperature, steps.resistance, steps.heat_flux
+        )
+        if self._comm.size == 1:
+            self._sample(ground, values)
+            return values
+        self._gather(ground, 0)
         reduce(self._comm, self._sums)
         reduce(self._comm, self._range, MPI.MAX)
-        self._interpolate()
-        return reduce(self._comm, self._values)
+        self._interpolate(values, 0)
+        return reduce(self._comm, values)
+
+
+def _unsigned(*arrays: Indices) -> list[Indices]:
+    """Compiled loops need not test these for negative indices."""
+    return [array.astype(np.uint32) for array in arrays]
 
 
 def _factors(fields: Fields, nodes: Nodes, sides: Sides) -> Floats:
@@ -167,18 +206,37 @@ def _varying(
 
 
 @compiled
+def _sample(
+    at: Estimates,
+    contacts: Contacts,
+    one_way: Mask,
+    sums: Floats,
+    reach: Floats,
+    shares: Shares,
+    ground: Ground,
+    values: Floats,
+) -> None:
+    for n in range(len(values)):
+        _gather(at, contacts, one_way, sums, reach, ground, n)
+        _interpolate(shares, sums, reach, values, n)
+
+
+@compiled
 def _gather(
     at: Estimates,
     contacts: Contacts,
-    u: Floats,
-    liquid: Floats,
-    k: Floats,
-    on_facet: Floats,
-    outside: Conditions,
+    one_way: Mask,
     sums: Floats,
     reach: Floats,
+    ground: Ground,
+    n: int,
 ) -> None:
     """Each node's weighted sum and weight, then each slot's; and each node's −least and most."""
+    u, liquid, on_facet = (
+        ground.temperature[n],
+        ground.liquid_fraction[n],
+        ground.facet_temperature[n],
+    )
     sums[:], reach[:] = 0, -np.inf
     for e, cell in enumerate(at.cell):
         value = least = most = u[cell]
@@ -190,40 +248,30 @@ def _gather(
         slack, free = 1.0, value
         for c in range(at.first[e], at.first[e + 1]):
             f, λ = contacts.skin[c], on_facet[at.facet[e, contacts.side[c]]]
-            given, resistance = outside.temperature[f], outside.resistance[f]
-            least = -np.inf if outside.heat_flux[f] < 0 else least
-            most = np.inf if outside.heat_flux[f] > 0 else most
-            if resistance == np.inf or (outside.one_way[f] and λ <= given):
+            given, resistance = ground.outside[n, f], ground.resistance[n, f]
+            least = -np.inf if ground.heat_flux[n, f] < 0 else least
+            most = np.inf if ground.heat_flux[n, f] > 0 else most
+            if resistance == np.inf or (one_way[f] and λ <= given):
                 continue
             here = given if np.isnan(contacts.outside[c]) else contacts.outside[c]
             least, most = min(least, here), max(most, here)
-            loose = resistance / (resistance + contacts.distance[c] / k[cell])
+            loose = resistance / (resistance + contacts.distance[c] / ground.conductivity[n, cell])
             if loose < slack:
                 slack = loose
                 value = λ + loose * (free - λ) + (1 - loose) * (here - given) if loose > 0 else here
-        node, slot, weight = at.node[e], len(reach) + at.slot[e], at.weight[e]
+        node, slot, weight = at.node[e], at.slot[e], at.weight[e]
         sums[slot, 0] += weight * liquid[cell]
         sums[slot, 1] += weight
-        weight /= max(slack, 1e-30)
+        weight = weight / max(slack, 1e-30) if slack < 1 else weight
         sums[node, 0] += weight * value
         sums[node, 1] += weight
         reach[node, 0], reach[node, 1] = max(reach[node, 0], -least), max(reach[node, 1], most)
 
 
 @compiled
-def _interpolate(
-    point: Indices,
-    node: Indices,
-    slot: Indices,
-    weight: Floats,
-    sums: Floats,
-    reach: Floats,
-    values: Floats,
-) -> None:
-    values[:] = 0
-    for i in range(point.size):
-        n, s = node[i], len(reach) + slot[i]
-        values[0, point[i]] += weight[i] * min(
-            max(sums[n, 0] / sums[n, 1], -reach[n, 0]), reach[n, 1]
-        )
-        values[1, point[i]] = min(values[1, point[i]] + weight[i] * sums[s, 0] / sums[s, 1], 1.0)
+def _interpolate(shares: Shares, sums: Floats, reach: Floats, values: Floats, n: int) -> None:
+    for i, point in enumerate(shares.point):
+        node, slot, weight = shares.node[i], shares.slot[i], shares.weight[i]
+        u = min(max(sums[node, 0] / sums[node, 1], -reach[node, 0]), reach[node, 1])
+        values[n, 0, point] += weight * u
+        values[n, 1, point] = min(values[n, 1, point] + weight * sums[slot, 0] / sums[slot, 1], 1.0)

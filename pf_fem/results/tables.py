@@ -11,6 +11,9 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import orjson
+
 from pf_fem.results.files import write_at, writing
 from pf_fem.support.errors import InputError
 
@@ -36,9 +39,20 @@ def csv_row(cells: Iterable[Any]) -> bytes:
     return line.getvalue().encode()
 
 
-def number_row(cells: Iterable[float | str]) -> bytes:
-    """`csv_row` for numbers and dates alone, quick enough for every step."""
-    return (",".join(map(str, cells)).replace("nan", "") + "\n").encode()
+def number_rows(*blocks: Any) -> bytes:
+    """Lines like `csv_row`'s, from blocks side by side: arrays of rows, or lists of ready cells.
+
+    Python takes longer to print a column's numbers than pf-fem takes to find them. orjson prints
+    the same shortest digits twenty times faster.
+    """
+    parts = []
+    for block in blocks:
+        if isinstance(block, list):
+            parts.append(block)
+        elif block.size:
+            text = orjson.dumps(np.ascontiguousarray(block), option=orjson.OPT_SERIALIZE_NUMPY)
+            parts.append(text[2:-2].replace(b"null", b"").split(b"],["))
+    return b"\n".join([*map(b",".join, zip(*parts, strict=True)), b""])
 
 
 def date_at(start: datetime, time: float) -> str:
@@ -72,7 +86,7 @@ class GrowingFile:
 
     def __init__(self, path: Path, header: bytes, length: int | None) -> None:
         self._path, self._flushed = path, 0.0
-        self._pending: list[bytes | list[Any]] = []
+        self._pending: list[bytes] = []
         if length is not None and (not path.exists() or path.stat().st_size < length):
             raise shorter_than_checkpoint(path)
         with writing(path):
@@ -82,11 +96,8 @@ class GrowingFile:
         if length is None:
             self.append(header)
 
-    def append(self, row: bytes | list[Any]) -> None:
-        """Add a row. It reaches the disk with the first row that comes a moment later.
-
-        A list of numbers becomes text only then, since that is quicker for many rows at once.
-        """
+    def append(self, row: bytes) -> None:
+        """Add whole rows. They reach the disk with the first that come a moment later."""
         self._pending.append(row)
         if monotonic() > self._flushed + FLUSH_SECONDS:
             self.flush()
@@ -94,7 +105,7 @@ class GrowingFile:
     def flush(self, durably: bool = False) -> int:
         """Write the waiting rows; returns the file's length."""
         rows, self._pending = self._pending, []
-        data = b"".join([row if isinstance(row, bytes) else number_row(row) for row in rows])
+        data = b"".join(rows)
         with writing(self._path):
             try:
                 write_at(self._file.fileno(), data, self._length)

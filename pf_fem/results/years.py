@@ -72,28 +72,34 @@ class Years:
         last_day = datetime(*last, monthrange(*last)[1], tzinfo=self._start.tzinfo)
         return year, (last_day - self._start).total_seconds() + DAY
 
-    def add(
-        self, begin: float, end: float, values: Floats, depths: list[tuple[float, float]]
-    ) -> bool:
-        """Count a step that ends with rows of temperature and χ, and with each line's two `depths`.
+    def add(self, times: Floats, sampled: Floats, first: int, depths: Floats) -> bool:
+        """Count the steps between the `times`. Returns whether a new year began.
 
-        Returns whether a new year began. A step across two years is shared. One longer than a year
-        has no seasons, and is left out.
+        `sampled` is (steps, temperature and χ, points), with the lines' points from `first` on, and
+        `depths` is (steps, lines, 2). A step across two years is shared. One longer than a year has
+        no seasons, and is left out.
         """
-        before = self._year
-        while begin < end * (1 - 1e-12) and end - begin <= 366 * DAY:
+        before, begin, n, count = self._year, times[0], 0, len(sampled)
+        seconds = np.where(np.diff(times) <= 366 * DAY, np.diff(times), 0.0)
+        while n < count:
+            if not seconds[n] or begin >= times[n + 1] * (1 - 1e-12):
+                begin, n = times[n + 1], n + 1
+                continue
             if begin >= self._ends * (1 - 1e-12):
                 self._year, self._ends = self._year_at(begin)
             if self._year not in self._held:
+                start = sampled[n, [0, 0, 1, 1], first : first + self._points]
                 self._held[self._year] = np.zeros((ROWS, self._points))
-                self._held[self._year][[COLDEST, WARMEST, DRIEST, WETTEST]] = values[[0, 0, 1, 1]]
-                self._deepest[self._year] = [[0.0, 0.0] for _ in depths]
-            for deepest, (thaw, table) in zip(self._deepest[self._year], depths, strict=True):
-                if thaw > deepest[0] or table > deepest[1]:
-                    deepest[:] = max(deepest[0], thaw), max(deepest[1], table)  # Never NaN.
-            reached = min(end, self._ends)
-            _gather(self._held[self._year], values, reached - begin)
-            begin = reached
+                self._held[self._year][[COLDEST, WARMEST, DRIEST, WETTEST]] = start
+                self._deepest[self._year] = np.zeros(depths.shape[1:]).tolist()
+            # The steps from this one on that have a part in this year.
+            last = max(min(int(times.searchsorted(self._ends * (1 - 1e-12))), count), n + 1)
+            reached = min(times[last], self._ends)
+            shares = np.diff(times[n : last + 1].clip(begin, reached)) * (seconds[n:last] > 0)
+            _gather(self._held[self._year], sampled[n:last], first, shares)
+            deepest = np.fmax.reduce(depths[n:last][shares > 0], initial=0)
+            self._deepest[self._year] = np.maximum(self._deepest[self._year], deepest).tolist()
+            begin, n = reached, last - 1
         return self._year != before
 
     def rows(self, unfinished: bool = False) -> tuple[bytes, bytes]:
@@ -193,15 +199,18 @@ def _thawed_spans(ground: Ground, profile: Floats) -> Floats:
 
 
 @compiled
-def _gather(year: Floats, values: Floats, seconds: float) -> None:
-    for i in range(values.shape[1]):
-        u, χ = values[0, i], values[1, i]
-        # An extreme of χ that format 1 did not keep is known again at a new extreme of u.
-        if χ < year[DRIEST, i] or (u <= year[COLDEST, i] and math.isnan(year[DRIEST, i])):
-            year[DRIEST, i] = χ
-        if χ > year[WETTEST, i] or (u >= year[WARMEST, i] and math.isnan(year[WETTEST, i])):
-            year[WETTEST, i] = χ
-        year[COLDEST, i], year[WARMEST, i] = min(year[COLDEST, i], u), max(year[WARMEST, i], u)
-        year[INTEGRAL, i] += seconds * u
-        year[CURTAIN, i] += seconds * (abs(u) <= ZERO_CURTAIN)
-        year[SECONDS, i] += seconds
+def _gather(year: Floats, sampled: Floats, first: int, shares: Floats) -> None:
+    coldest, warmest, driest, wettest = year[COLDEST], year[WARMEST], year[DRIEST], year[WETTEST]
+    integral, curtain, total = year[INTEGRAL], year[CURTAIN], year[SECONDS]
+    for n, seconds in enumerate(shares):
+        temperature, liquid = sampled[n, 0, first:], sampled[n, 1, first:]
+        for i in range(total.size if seconds else 0):
+            u, χ = temperature[i], liquid[i]
+            # An extreme of χ that format 1 did not keep is known again at a new extreme of u.
+            drier = (χ < driest[i]) | ((u <= coldest[i]) & math.isnan(driest[i]))
+            wetter = (χ > wettest[i]) | ((u >= warmest[i]) & math.isnan(wettest[i]))
+            driest[i], wettest[i] = χ if drier else driest[i], χ if wetter else wettest[i]
+            coldest[i], warmest[i] = min(coldest[i], u), max(warmest[i], u)
+            integral[i] += seconds * u
+            curtain[i] += seconds * (abs(u) <= ZERO_CURTAIN)
+            total[i] += seconds

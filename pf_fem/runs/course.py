@@ -13,6 +13,7 @@ from pf_fem.mesh.exposure import about_surface
 from pf_fem.runs import extent, soundness
 from pf_fem.runs.handover import Handover
 from pf_fem.solver.control import SAME_TIME, next_multiple
+from pf_fem.solver.past import Steps
 from pf_fem.solver.spinup import SpinningUp, steady_temperature
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.errors import InputError, InputWarning
@@ -62,19 +63,20 @@ class Course:
         """Whether the end of the case's time is reached."""
         return self.stepper.time >= self._duration * (1 - SAME_TIME)
 
-    def advance(self) -> None:
-        """Take one step, not beyond the next output."""
+    def advance(self, pause: float = 0.0) -> Steps:
+        """Take one step, not beyond the next output. A column may go on until the time `pause`."""
         stop, every = self._duration, self.case.output.every
         if every and (output := next_multiple(self.stepper.time, every)) < stop * (1 - SAME_TIME):
             stop = output
         try:
-            self.stepper.advance(stop)
+            steps = self.stepper.stride(stop, pause)
         except InputError as error:
             raise error.within(file_of(self.case)) from None
         if not self._options_checked:
             self._options_checked = True
-            for doubt in self.stepper.solver.options.doubts():
+            for doubt in self.stepper.solver.doubts():
                 self.warn(doubt)
+        return steps
 
     def prepare(self) -> None:
         """Set the initial state and spin it up, unless that is done."""

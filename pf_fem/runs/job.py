@@ -1,6 +1,7 @@
 """A whole run: the simulation, with its results and checkpoints written as it goes."""
 
 import json
+import math
 import os
 import shutil
 import signal
@@ -33,7 +34,7 @@ from pf_fem.runs.course import Course
 from pf_fem.runs.presets import as_begun, has_revised_presets
 from pf_fem.runs.progress import Progress
 from pf_fem.runs.summary import summarise
-from pf_fem.solver.control import SAME_TIME, is_due
+from pf_fem.solver.control import SAME_TIME, is_due, next_multiple
 from pf_fem.solver.spinup import SpinupRecord
 from pf_fem.support.errors import InputError, Interrupted, RunError
 from pf_fem.support.parallel import Comm, from_root, reduce, world
@@ -118,7 +119,7 @@ class _Job:
             self._spin_up()
             if self._fields is None:
                 self._recorder.open()
-                self._recorder.record()
+                self._recorder.record(self._stepper.present())
                 self._fields = FieldWriter(self._folder, self._model, [])
                 self._fields.write(0.0)
                 self._checkpoint()
@@ -182,12 +183,13 @@ class _Job:
         while not course.finished:
             before, clock = stepper.time, perf_counter()
             try:
-                course.advance()
+                every = output.checkpoint_every
+                steps = course.advance(next_multiple(before, every) if every else math.inf)
             except (InputError, RunError) as error:
                 self._save_after(error)
                 raise
             self._stepping += perf_counter() - clock
-            self._recorder.record()
+            self._recorder.record(steps)
             if is_due(before, stepper.time, output.every):
                 fields.write(stepper.time)
             self._progress.advance(stepper)

@@ -1,5 +1,6 @@
 """A whole run with no files, for studies of many: what it would record is kept in memory."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -64,8 +65,7 @@ def watch(case: Case, comm: Comm, *, yearly: bool = False) -> Watched:
 
 
 def _follow(course: Course, sites: Sites, lines: Lines | None) -> Watched:
-    times: list[float] = []
-    points, history = [], []
+    times, points, history = [], [], []
     found: dict[tuple[str, int], list[float]] = {}
     chosen = np.r_[sites.probes, sites.sensors]
 
@@ -74,17 +74,20 @@ def _follow(course: Course, sites: Sites, lines: Lines | None) -> Watched:
         for line, year, row, _ in lines.years.diagnosed(unfinished):
             found[line, year] = list(row.values())
 
+    steps, begin = course.stepper.present(), 0.0
     while True:
-        values, time = sites.sampler(), course.stepper.time
-        points.append(values[:, chosen])
+        sampled = sites.sampler(steps)
+        points.append(sampled[:, :, chosen])
+        times.append(steps.time)
         if lines:
-            history.append(lines.row(values))
-            if sites.lines and lines.count(times[-1] if times else 0.0, time):
+            rows, new_year = lines.follow(begin, steps, sampled)
+            history.append(rows)
+            if new_year:
                 diagnose(unfinished=False)
-        times.append(time)
         if course.finished:
             break
-        course.advance()
+        begin = course.stepper.time
+        steps = course.advance(pause=math.inf)
 
     yearly, columns = None, {}
     if lines:
@@ -93,10 +96,10 @@ def _follow(course: Course, sites: Sites, lines: Lines | None) -> Watched:
         table = [[found[line, year] for year in numbers] for line in names]
         shape = len(names), len(numbers), len(years.UNITS)
         yearly = Yearly(names, np.array(numbers, int), np.reshape(table, shape))
-        columns = dict(zip(lines.history.columns, np.transpose(history), strict=True))
-    probes, sensors = np.split(np.array(points), [sites.probes.stop], axis=2)
+        columns = dict(zip(lines.history.columns, np.concatenate(history).T, strict=True))
+    probes, sensors = np.split(np.concatenate(points), [sites.probes.stop], axis=2)
     return Watched(
-        times=np.array(times),
+        times=np.concatenate(times),
         temperature=probes[:, 0],
         liquid_fraction=probes[:, 1],
         borehole=sites.borehole,

@@ -8,6 +8,7 @@ Two-point fluxes obey that. On skew cells no linear scheme that is consistent ca
 a cell has beyond its bound is handed to its neighbours, which conserves energy.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from dolfinx import la
 from mpi4py import MPI
 
 from pf_fem.equations.balance import Balance
-from pf_fem.equations.fields import Conditions, Fields
+from pf_fem.equations.fields import Conditions
+from pf_fem.equations.model import Model
 from pf_fem.physics.cells import Cells, follow, settle, update
+from pf_fem.solver.corners import Corners
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats, Indices
@@ -39,7 +42,8 @@ class Range(NamedTuple):
 class Bounds:
     """For a hybrid scheme. `u_old` and `w_old` hold the start of the step. All ranks."""
 
-    def __init__(self, fields: Fields, balance: Balance, u_old: Floats, w_old: Floats) -> None:
+    def __init__(self, model: Model, balance: Balance, u_old: Floats, w_old: Floats) -> None:
+        fields, self._corners = model.fields, cache(lambda: Corners(model))
         self._fields, self._balance, geometry = fields, balance, fields.domain.geometry
         self._comm, self._owned = fields.domain.comm, geometry.owned
         self._volume, self._pairs = geometry.volume, geometry.interior.cells
@@ -50,8 +54,12 @@ class Bounds:
 
     def allowed(self, step: float) -> Range:
         """For the step that the cells have just taken. An infinite one forgets where it began."""
-        reach = reduce(self._comm, np.array(self._reach(step)), MPI.MAX)
-        return Range(*(reach * (-1, 1, -1, 1)).tolist())
+        facets = self._fields.facet_temperature
+        extremes = -facets.min(initial=np.inf), facets.max(initial=-np.inf)
+        reach = reduce(self._comm, np.array([*self._reach(step), *extremes]), MPI.MAX)
+        if (np.maximum(reach[2:4], reach[4:]) > reach[:2] + SLACK).any():
+            reach[:2] = reduce(self._comm, np.maximum(reach[:2], self._corners().reach()), MPI.MAX)
+        return Range(*(reach[:4] * (-1, 1, -1, 1)).tolist())
 
     def repair(self, step: float) -> tuple[Range, float]:
         """Bring cells and facets within bounds. Returns how they end, and the heat moved (J)."""

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from pf_fem.case.controls import Time
 from pf_fem.case.values import Forcing
 from pf_fem.support.parallel import Comm, reduce, together
+from pf_fem.support.typing import Floats
 from pf_fem.support.units import HOUR
 
 MOST_HALVINGS = 12
@@ -39,6 +40,19 @@ class FixedSteps:
         if (regular := next_multiple(time, self._step)) < stop * (1 - SAME_TIME):
             stop = regular
         return stop if time + self.size * (1 + 1e-6) >= stop else time + self.size
+
+    def plan(self, time: float, stop: float, pause: float, most: int) -> Floats:
+        """`time`, then the ends that `propose` would give, up to the first that reaches `pause`.
+
+        It gives at `most` so many, and none while the size is finding its way back after a cut.
+        """
+        if self.size < self._step:
+            return np.array([time])
+        first = round(next_multiple(time, self._step) / self._step)
+        last = min(first + most, first + 2 + (min(stop, pause) - time) / self._step)
+        ends = np.arange(first, max(last, first + 1)) * self._step
+        ends[ends >= stop * (1 - SAME_TIME)] = stop
+        return np.append(time, ends[: 1 + np.sum(ends * (1 + SAME_TIME) < min(stop, pause))])
 
     def judge(self, step: float, error: float) -> bool:
         """Whether a converged step stands."""

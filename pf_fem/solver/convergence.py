@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from pf_fem.equations.balance import Balance
 from pf_fem.equations.fields import Fields
-from pf_fem.support.compiled import bind, compiled
+from pf_fem.support.compiled import bind, compiled, portable
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats
 
@@ -42,21 +42,42 @@ class Gauge:
         capacity = fields.frozen_capacity
         terms = volume, capacity, fields.previous_enthalpy.x.array
         cells = fields.cells.temperature, fields.cells.enthalpy, fields.cells.capacity
-        self._measure = bind(_measure, *cells, balance, *terms)
+        self.measure = bind(measure, *cells, balance, *terms)
         self._comm = fields.domain.comm
 
     def __call__(self, step: float) -> Imbalance:
         """For a step of so many seconds. All ranks."""
-        cell, worst, cold, hot, *sums = self._measure(step)
+        cell, worst, cold, hot, *sums = self.measure(step)
         if self._comm.size > 1:
             worst, cold, hot = reduce(self._comm, np.array([worst, cold, hot]), MPI.MAX).tolist()
             sums = reduce(self._comm, np.array(sums)).tolist()
-        net, noise, exchanged, moved = sums
-        return Imbalance(worst, max(abs(net) - noise, 0.0), exchanged, moved, cell, -cold, hot)
+        return imbalance_of(cell, worst, cold, hot, *sums)
+
+
+@portable
+def imbalance_of(
+    cell: int,
+    worst: float,
+    cold: float,
+    hot: float,
+    net: float,
+    noise: float,
+    exchanged: float,
+    moved: float,
+) -> Imbalance:
+    """From what `measure` gives, once the ranks have put theirs together."""
+    return Imbalance(worst, max(abs(net) - noise, 0.0), exchanged, moved, cell, -cold, hot)
+
+
+@portable
+def distance(imbalance: Imbalance, tolerance: float, heat: tuple[float, float]) -> float:
+    """The imbalance over what is allowed, given the gross `heat` exchanged and moved so far (J)."""
+    allowed = NET_SHARE * (heat[0] + imbalance.exchanged or heat[1] + imbalance.moved)
+    return max(imbalance.worst / tolerance, imbalance.net / allowed if allowed else 0.0)
 
 
 @compiled
-def _measure(
+def measure(
     temperature: Floats,
     enthalpy: Floats,
     apparent_capacity: Floats,

@@ -25,6 +25,16 @@ class EnergyAccount:
         """The net heat from boundaries and sources."""
         return sum(self.boundaries) + self.sources
 
+    def totals(self) -> list[float]:
+        """Through each boundary, then from sources, then into storage, as `tally` orders them."""
+        return [*self.boundaries, self.sources, self.stored]
+
+    def add(self, joules: Floats) -> Floats:
+        """Add a row in that order for each step. Returns the totals after each."""
+        totals = np.vstack((self.totals(), joules)).cumsum(axis=0)[1:]
+        *self.boundaries, self.sources, self.stored = totals[-1].tolist()
+        return totals
+
     def error(self, heat_capacity: float) -> float:
         """|stored − supplied| over the gross heat exchanged, or moved in a closed body.
 

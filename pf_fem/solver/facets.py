@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.equations.balance import Balance
-from pf_fem.equations.fields import Fields
+from pf_fem.equations.model import Model
 from pf_fem.solver.bounds import Bounds, Range
 from pf_fem.solver.newton import NewtonSolver
 from pf_fem.solver.overshoot import overshoot
@@ -20,15 +20,16 @@ class FacetKeeper:
     """
 
     def __init__(
-        self, fields: Fields, balance: Balance, solver: NewtonSolver, u_old: Floats, w_old: Floats
+        self, model: Model, balance: Balance, solver: NewtonSolver, u_old: Floats, w_old: Floats
     ) -> None:
+        fields = model.fields
         assert fields.grid.numbering
         self._fields, self._balance, self._solver = fields, balance, solver
         self._old = u_old, w_old
         self._now, geometry, skin = fields.facet_temperature, fields.domain.geometry, fields.skin
         self._past, self._rate = np.zeros((2, self._now.size))
         self._sides = fields.grid.numbering.of_cell[: geometry.owned]
-        self.bounds, self.repaired = Bounds(fields, balance, u_old, w_old), 0.0
+        self.bounds, self.repaired = Bounds(model, balance, u_old, w_old), 0.0
         facets = np.arange(skin.cell.size)
         facets = np.append(facets, facets[facets.size - skin.buried.size :])
         cells = np.append(skin.cell, geometry.interior.cells[skin.buried, 1])

@@ -14,12 +14,14 @@ from pf_fem.support.units import format_duration
 
 LEEWAY = 0.01
 """K beyond its bounds at which a step that could not be repaired is refused."""
+COLDEST, HOTTEST = TEMPERATURE.least, TEMPERATURE.most
+"""°C: what no ground can pass."""
 
 
 def require_possible(model: Model, balance: Balance, reached: Range, time: float | None) -> None:
     """The last guard. The `time` (s) is None for a steady state. All ranks."""
-    too_cold = reached.coldest < max(reached.least - LEEWAY, TEMPERATURE.least)
-    if too_cold or reached.hottest > min(reached.most + LEEWAY, TEMPERATURE.most):
+    too_cold = reached.coldest < max(reached.least - LEEWAY, COLDEST)
+    if too_cold or reached.hottest > min(reached.most + LEEWAY, HOTTEST):
         when = "in the steady state" if time is None else f"at t = {format_duration(time)}"
         raise RunError(_impossible(model, balance, when, -1.0 if too_cold else 1.0))
 

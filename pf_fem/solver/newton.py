@@ -16,13 +16,14 @@ from pf_fem.equations.balance import Balance, Equations
 from pf_fem.equations.fields import Fields
 from pf_fem.physics.cells import Cells, follow
 from pf_fem.solver import linear
-from pf_fem.solver.convergence import NET_SHARE, Gauge, History, Imbalance, forcing_term, is_cycling
+from pf_fem.solver.convergence import Gauge, History, Imbalance, distance, forcing_term, is_cycling
 from pf_fem.solver.line_search import LineSearch
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.errors import InputError
 from pf_fem.support.typing import Floats
 
 Reason = PETSc.SNES.ConvergedReason
+OUT_OF_ITERATIONS, NOT_FINITE = "it ran out of iterations", "the residual is not finite"
 
 
 class Attempt(NamedTuple):
@@ -49,15 +50,13 @@ class NewtonSolver:
             self._cells = self._cells._replace(conductivity=self._cells.conductivity.copy())
         volume, balance = domain.geometry.volume[: self._owned], equations.balance
         self._follow = bind(follow, self._cells)
-        self._temper = bind(
-            _temper, self._cells, balance, volume, fields.conductivity_slope.x.array
-        )
+        self._temper = bind(temper, self._cells, balance, volume, fields.conductivity_slope.x.array)
         self._search = LineSearch(self._cells, volume, balance, self._comm, fields.hybrid)
         self._gauge = Gauge(fields, balance, volume)
         self._step, self._heat, self._fresh, self._distance = 1.0, (0.0, 0.0), True, math.inf
         self._imbalance = Imbalance(math.inf, math.inf, 0.0, 0.0, 0, 0.0, 0.0)
         self._history: History = []
-        self._linear_began = 0.0
+        self._linear_began, self._loosest = 0.0, 0.1
         self.linear_iterations, self.linear_seconds = 0, 0.0
 
         defaults = linear.defaults(fields, settings.method != "newton", settings.petsc_options)
@@ -82,13 +81,16 @@ class NewtonSolver:
         snes.setLineSearchPreCheck(_weakly(self._shorten))
         self._inexact = "ksp_rtol" not in self.options.given and self._ksp.getType() != "preonly"
 
-    def solve(self, guess: Floats, step: float, heat: tuple[float, float] = (0, 0)) -> Attempt:
+    def solve(
+        self, guess: Floats, step: float, heat: tuple[float, float] = (0, 0), loosest: float = 0.1
+    ) -> Attempt:
         """Solve a step of `step` seconds, given the gross `heat` exchanged and moved so far (J).
 
         The `guess` has the owned cells, then any owned facets. The Fields are left at the last
-        iterate, converged or not. All ranks.
+        iterate, converged or not. No linear solve leaves more than the `loosest` share. All ranks.
         """
         self._step, self._heat, self._fresh, self._history = float(step), heat, True, []
+        self._loosest = loosest
         self._equations.begin(step)
         self._search.begin()
         if self._condensed:
@@ -106,13 +108,13 @@ class NewtonSolver:
         # Whatever the PETSc options say, only our own measure can accept a step.
         if reason < 0 or not self._distance <= 1:
             failure = {
-                Reason.DIVERGED_MAX_IT: "it ran out of iterations",
+                Reason.DIVERGED_MAX_IT: OUT_OF_ITERATIONS,
                 Reason.DIVERGED_LOCAL_MIN: "the iteration went in circles",
                 Reason.DIVERGED_LINEAR_SOLVE: "the linear solver failed",
             }.get(
                 reason, f"SNES of type {self._snes.getType()} stopped early, with reason {reason}"
             )
-            failure = failure if math.isfinite(self._distance) else "the residual is not finite"
+            failure = failure if math.isfinite(self._distance) else NOT_FINITE
         return Attempt(failure, self._snes.getIterationNumber(), self._imbalance)
 
     def solve_linear(self, load: Floats, accuracy: float) -> Floats | None:
@@ -127,6 +129,10 @@ class NewtonSolver:
             self._whole.solve(self._load, self._solution)
         solved = self._whole.getConvergedReason() > 0
         return self._solution.array_r[: load.size].copy() if solved else None
+
+    def doubts(self) -> Iterator[str]:
+        """After a solve: a sentence for each of the user's options that has done nothing."""
+        return self.options.doubts()
 
     def balance_facets(self) -> None:
         """Give the facets the temperatures that suit the cells as they are. All ranks."""
@@ -172,9 +178,8 @@ class NewtonSolver:
     def _evaluate(self) -> None:
         """Assemble the residual, and measure it as a multiple of what is allowed."""
         self._equations.residual()
-        self._imbalance = worst, net, exchanged, moved, *_ = self._gauge(self._step)
-        allowed = NET_SHARE * (self._heat[0] + exchanged or self._heat[1] + moved)
-        self._distance = max(worst / self._settings.tolerance, net / allowed if allowed else 0.0)
+        self._imbalance = self._gauge(self._step)
+        self._distance = distance(self._imbalance, self._settings.tolerance, self._heat)
 
     def _jacobian(self, snes: Any, x: Any, *matrices: Any) -> None:
         if self._settings.method == "newton":
@@ -183,7 +188,8 @@ class NewtonSolver:
                 self._fields.conductivity_slope.x.scatter_forward()
         self._equations.jacobian()
         if self._inexact:
-            self._ksp.setTolerances(rtol=forcing_term(self._history or [(self._distance, 0.0)]))
+            history = self._history or [(self._distance, 0.0)]
+            self._ksp.setTolerances(rtol=min(forcing_term(history), self._loosest))
         self._linear_began = perf_counter()
 
     def _shorten(self, x: Any, y: Any) -> bool:
@@ -221,7 +227,7 @@ def _weakly(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @compiled
-def _temper(cells: Cells, balance: Balance, volume: Floats, k_slope: Floats, step: float) -> None:
+def temper(cells: Cells, balance: Balance, volume: Floats, k_slope: Floats, step: float) -> None:
     """Hand dk/du to the Jacobian, but only so much that each diagonal entry keeps half its size.
 
     A freezing cell conducts better as it cools, and the whole of that feedback can turn a Newton

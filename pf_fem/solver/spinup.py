@@ -36,7 +36,8 @@ def steady_temperature(stepper: Stepper, period: float) -> Floats:
     for _ in range(200):
         stepper.set_state(temperature, equilibrium, anew=True)
         guess = np.append(temperature[:owned], on_facets)
-        if (attempt := stepper.solver.solve(guess, step)).failure:
+        # After a loose linear solve, a small change would not show that little is left.
+        if (attempt := stepper.solver.solve(guess, step, loosest=1e-3)).failure:
             step /= 100
             continue
         change = _largest(stepper, fields.cells.temperature - temperature)
@@ -108,7 +109,7 @@ class SpinningUp:
         """
         stepper, settings, record = self._stepper, self._settings, self.record
         cells, facets = stepper.model.fields.cells, stepper.model.fields.facets
-        skin, inflow = stepper.model.fields.skin, stepper.equations.balance.inflow
+        skin = stepper.model.fields.skin
         begun = copy.deepcopy(stepper.save())
         start = cells.enthalpy.copy()
         mean, conductivity = np.zeros((2, start.size))
@@ -116,14 +117,15 @@ class SpinningUp:
         driest, wettest = cells.liquid_fraction.copy(), cells.liquid_fraction.copy()
         try:
             while (before := stepper.time) < settings.period:
-                stepper.advance(settings.period)
-                weight = (stepper.time - before) / settings.period
-                mean += weight * cells.temperature
-                conductivity += weight * cells.conductivity
-                ρ = skin.distance / cells.conductivity[skin.cell]
-                conductance += weight * (~facets.one_way | (inflow < 0)) / (ρ + facets.resistance)
-                np.minimum(driest, cells.liquid_fraction, out=driest)
-                np.maximum(wettest, cells.liquid_fraction, out=wettest)
+                steps = stepper.stride(settings.period)
+                weights = np.diff(steps.time, prepend=before) / settings.period
+                mean += weights @ steps.temperature
+                conductivity += weights @ steps.conductivity
+                ρ = skin.distance / steps.conductivity[:, skin.cell]
+                working = ~facets.one_way | (steps.inflow < 0)
+                conductance += weights @ (working / (ρ + steps.resistance))
+                np.minimum(driest, steps.liquid_fraction.min(axis=0), out=driest)
+                np.maximum(wettest, steps.liquid_fraction.max(axis=0), out=wettest)
                 after_step()
         except (InputError, RunError):
             stepper.restore(*begun)

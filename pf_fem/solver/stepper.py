@@ -2,51 +2,26 @@
 
 import math
 from contextlib import suppress
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from pf_fem.equations.model import Model
-from pf_fem.physics.cells import Cells, accept, start_from
+from pf_fem.physics.cells import start_from
 from pf_fem.solver import failures
 from pf_fem.solver.bounds import Range
+from pf_fem.solver.column import Column, is_a_plain_column
 from pf_fem.solver.control import AutomaticSteps, FixedSteps
 from pf_fem.solver.energy import EnergyAccount, tally
 from pf_fem.solver.facets import FacetKeeper
 from pf_fem.solver.newton import Attempt, NewtonSolver
-from pf_fem.support.compiled import bind, compiled
+from pf_fem.solver.past import Effort, Past, Steps, remember
+from pf_fem.support.compiled import bind
 from pf_fem.support.errors import InputError, RunError
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats
-
-
-@dataclass
-class Effort:
-    """Counts since the start. Iterations are linear solves, those of failed attempts included."""
-
-    steps: int = 0
-    cut_steps: int = 0
-    rejected_steps: int = 0
-    iterations: int = 0
-    fewest_iterations: int = 0
-    most_iterations: int = 0
-    last_iterations: int = 0
-    overshoot: float = 0.0
-    """K: the worst breach of the local maximum principle, where the mesh is skew."""
-    repaired: float = 0.0
-    """J moved between cells to keep them within bounds."""
-
-
-class Past(NamedTuple):
-    """The last accepted state, and its rates of change (per second)."""
-
-    temperature: Floats
-    liquid_fraction: Floats
-    enthalpy: Floats
-    temperature_rate: Floats
-    enthalpy_rate: Floats
 
 
 class Stepper:
@@ -54,7 +29,6 @@ class Stepper:
 
     def __init__(self, model: Model) -> None:
         self.model, self.equations = model, model.equations()
-        self.solver = NewtonSolver(model.fields, self.equations, model.case.solver)
         self._comm, self._owned = model.domain.comm, model.domain.geometry.owned
         self._cells, self._volume = model.fields.cells, model.domain.geometry.volume[: self._owned]
         self._budget = model.fields.previous_enthalpy.x.array
@@ -63,16 +37,21 @@ class Stepper:
         self.control = self._control()
         balance = self.equations.balance
         self._remember = bind(
-            _remember, self._cells, self.past, self._volume, balance.imbalance, self._budget
+            remember, self._cells, self.past, self._volume, balance.imbalance, self._budget
         )
         boundaries = balance.inflow, model.drivers.boundary, len(model.drivers.names)
         self._tally = bind(
             tally, *boundaries, self._volume, balance.supply, self.past.enthalpy_rate
         )
+        self.solver: NewtonSolver | Column
+        if is_a_plain_column(model):
+            self.solver = Column(model, self.equations, self._remember, self._tally)
+        else:
+            self.solver = NewtonSolver(model.fields, self.equations, model.case.solver)
         self.facets = None
-        if model.fields.hybrid:
+        if isinstance(self.solver, NewtonSolver) and model.fields.hybrid:
             self.facets = FacetKeeper(
-                model.fields, balance, self.solver, self.past.temperature, self.past.enthalpy
+                model, balance, self.solver, self.past.temperature, self.past.enthalpy
             )
 
     def _control(self) -> FixedSteps | AutomaticSteps:
@@ -122,6 +101,31 @@ class Stepper:
         for process in self.model.processes:
             process.begin(begin, end)
 
+    def present(self) -> Steps:
+        """The present state, as the end of one step."""
+        cells, drivers = self._cells, self.model.drivers
+        numbers = [self.time], [self.effort.last_iterations], [self.energy.totals()]
+        arrays = cells.temperature, cells.liquid_fraction, cells.conductivity
+        skin = *self.model.fields.facets[:3], self.equations.balance.inflow
+        rows = (*map(np.array, numbers), *(array[None] for array in (*arrays, *skin)))
+        return Steps._make((*rows, None, drivers.given))
+
+    def stride(self, stop: float, pause: float = math.inf) -> Steps:
+        """Take at least one step, none beyond `stop`, and none after one that reaches `pause`.
+
+        A column with fixed steps takes many in one compiled loop. That leaves it to `advance` to
+        deal with a step that fails, or has an impossible value.
+        """
+        column, control, energy = self.solver, self.control, self.energy
+        if isinstance(column, Column) and isinstance(control, FixedSteps) and column.can_march:
+            times = control.plan(self.time, stop, pause, column.longest_march)
+            if times.size > 1 and (steps := column.march(times, energy)):
+                self.time = steps.time[-1].item()
+                self.effort.count(steps.iterations.tolist())
+                return steps
+        self.advance(stop)
+        return self.present()
+
     def advance(self, stop: float) -> None:
         """Take one step, not beyond the time `stop`."""
         past, effort, owned, iterations = self.past, self.effort, self._owned, 0
@@ -150,11 +154,7 @@ class Stepper:
 
         self._accept(attempt, step)
         self.time = end
-        effort.fewest_iterations = min(effort.fewest_iterations or iterations, iterations)
-        effort.most_iterations = max(effort.most_iterations, iterations)
-        effort.iterations += iterations
-        effort.last_iterations = iterations
-        effort.steps += 1
+        effort.count([iterations])
 
     def _stands(self, attempt: Attempt, step: float) -> bool:
         """Whether the step can be accepted. Raises if no shorter one would do better."""
@@ -194,11 +194,7 @@ class Stepper:
         for process in self.model.processes:
             process.accept(step)
         self._remember(step)
-        *boundaries, sources, stored = reduce(self._comm, self._tally()).tolist()
-        for number, inflow in enumerate(boundaries):
-            energy.boundaries[number] += step * inflow
-        energy.sources += step * sources
-        energy.stored += step * stored
+        energy.add(step * reduce(self._comm, self._tally())[None])
         energy.exchanged += attempt.imbalance.exchanged
         energy.moved += attempt.imbalance.moved
 
@@ -231,22 +227,3 @@ class Stepper:
         self._show_boundaries()
         if self.facets:
             self.facets.restore(arrays)
-
-
-@compiled
-def _remember(
-    cells: Cells, past: Past, volume: Floats, imbalance: Floats, budget: Floats, step: float
-) -> None:
-    """Accept the step. The next starts from the heat that the fluxes left in each cell.
-
-    That differs from w(u, χ) by the imbalance, which is thus made good and never adds up.
-    """
-    accept(cells)
-    for i in range(cells.material.size):
-        u, w = cells.temperature[i], cells.enthalpy[i]
-        past.temperature_rate[i] = (u - past.temperature[i]) / step
-        past.enthalpy_rate[i] = (w - past.enthalpy[i]) / step
-        past.temperature[i], past.enthalpy[i] = u, w
-        past.liquid_fraction[i] = cells.liquid_fraction[i]
-    for i in range(volume.size):
-        budget[i] = cells.enthalpy[i] - step * imbalance[i] / volume[i]

@@ -7,24 +7,49 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
+
+_keys: dict[Any, str] = {}
 
 
 def compiled[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile `function` at its first call. Division by zero gives inf, as in NumPy."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_folder(function))
+    return cast(Function, _compile(function, fingerprint(function.__module__)))
+
+
+def portable[Function: Callable[..., Any]](function: Function) -> Function:
+    """Leave `function` as it is for Python, and let compiled code call it too."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+@cache
+def specialised(template: Any, **kernels: Any) -> Callable[..., Any]:
+    """Compile the function `template`, with some of the names that it calls set to `kernels`.
+
+    Passing them as arguments would do too, but Numba could then keep nothing in its cache.
+    """
+    function = FunctionType(template.__code__, template.__globals__ | kernels)
+    parts = (fingerprint(template.__module__), *(_keys[kernel] for kernel in kernels.values()))
+    return _compile(function, hashlib.sha256("".join(parts).encode()).hexdigest()[:16])
+
+
+def _compile(function: Callable[..., Any], key: str) -> Any:
+    """The `key` must change whenever the function would compile differently."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder() / "kernels" / key)
     try:
         # Inlining lets LLVM drop the reference counts of arrays that kernels pass to each other.
-        options = {"cache": True, "error_model": "numpy", "forceinline": True}
-        return cast(Function, numba.njit(**options)(function))
+        kernel = numba.njit(cache=True, error_model="numpy", forceinline=True)(function)
     finally:
         numba.config.CACHE_DIR = before
+    _keys[kernel] = key
+    return kernel
 
 
 @cache
@@ -44,7 +69,7 @@ def compiled_source(source: str) -> Callable[..., Any]:
     module = sys.modules[name] = ModuleType(name)
     vars(module).update(math=math, np=np)
     exec(compile(source, path, "exec"), vars(module))
-    return compiled(module.kernel)
+    return _compile(module.kernel, name)
 
 
 def record_type(fields: list[Any]) -> np.dtype[Any]:
@@ -52,22 +77,24 @@ def record_type(fields: list[Any]) -> np.dtype[Any]:
     return np.dtype((np.record, fields))
 
 
-def bind[Result](kernel: Callable[..., Result], *fixed: Any) -> Callable[..., Result]:
-    """`kernel` with its first arguments fixed. The others must keep the types of the first call.
+class Bound[Result]:
+    """A `kernel` with its first `arguments` fixed. The rest must keep the types of the first call.
 
     On a column, Numba takes longer to work out the types of a kernel's arrays than to run it.
     """
-    if numba.config.DISABLE_JIT:
-        return partial(kernel, *fixed)
-    entry = None
 
-    def call(*arguments: Any) -> Result:
-        nonlocal entry
-        if entry is None:
-            entry = kernel.compile(tuple(map(numba.typeof, (*fixed, *arguments))))  # type: ignore[attr-defined]
-        return entry(*fixed, *arguments)
+    def __init__(self, kernel: Callable[..., Result], *arguments: Any) -> None:
+        self.kernel: Any = kernel
+        self.arguments = arguments
+        self._entry: Any = kernel if numba.config.DISABLE_JIT else None
 
-    return call
+    def __call__(self, *others: Any) -> Result:
+        if self._entry is None:
+            self._entry = self.kernel.compile(tuple(map(numba.typeof, (*self.arguments, *others))))
+        return self._entry(*self.arguments, *others)
+
+
+bind = Bound
 
 
 @cache
@@ -85,10 +112,6 @@ def cache_folder() -> Path:
         if folder != private or folder.lstat().st_uid == os.getuid():
             return folder
     return Path(tempfile.mkdtemp(prefix="pf-fem-"))
-
-
-def _kernel_folder(function: Callable[..., Any]) -> Path:
-    return cache_folder() / "kernels" / fingerprint(function.__module__)
 
 
 @cache

@@ -83,7 +83,7 @@ def test_cached_loops_equal_the_form(kind, axisymmetric, tmp_path):
     terms = seepage if axisymmetric else None
     cases = (busy_case(kind, tmp_path, axisymmetric, way) for way in ("cached", "ufl"))
     cached, form = (Rough(case, terms) for case in cases)
-    assert cached.equations._residual.__module__ != form.equations._residual.__module__
+    assert type(cached.equations.kernels[0]) is not type(form.equations.kernels[0])
     assert_equal_to_round_off(cached.jacobian(), form.jacobian())
     ours, theirs = cached.equations.balance, form.equations.balance
     for name in set(ours._fields) - {"unsettled"}:

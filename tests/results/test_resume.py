@@ -183,12 +183,12 @@ def test_memory_does_not_grow_with_the_steps(tmp_path, monkeypatch):
     held = {}
 
     def top(x, t):
-        if t / DAY in (1500, 4500):
+        if t / DAY in (3000, 6000):
             held[t / DAY] = tracemalloc.get_traced_memory()[0]
         return -2 + 10 * np.sin(t / (58 * DAY))
 
     case = make_case(
-        boundaries={"top": {"temperature": top}}, time={"end": "4500 d", "step": "1 d"}
+        boundaries={"top": {"temperature": top}}, time={"end": "6000 d", "step": "1 d"}
     )
     pf.run(make_case())
     tracemalloc.start()
@@ -197,4 +197,4 @@ def test_memory_does_not_grow_with_the_steps(tmp_path, monkeypatch):
     finally:
         tracemalloc.stop()
     # One reference kept at each step would be 24 kB.
-    assert held[4500] - held[1500] < 20_000
+    assert held[6000] - held[3000] < 20_000

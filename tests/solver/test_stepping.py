@@ -91,14 +91,21 @@ def test_petsc_options_reach_the_solver(tmp_path):
     )
 
 
-@pytest.mark.parametrize("flux", ["1e299", "1e299*1e299"])
-def test_a_hopeless_step_names_the_place_and_keeps_the_last_good_state(tmp_path, flux):
-    boundaries = {"top": {"heat_flux": f"where(t > 3*day, {flux}, 5)"}}
-    case = make_case(boundaries=boundaries, output={"probes": {"top": {"depth": 0}}})
-    message = (
-        "t = 3 d does not converge.*in material soil.*max_iterations"
-        if flux == "1e299"
-        else "is inf"
+@pytest.mark.parametrize(
+    ("flux", "method", "message"),
+    [
+        ("1e299", "lagged", "t = 3 d does not converge.*in material soil.*max_iterations"),
+        ("1e299", "newton", "t = 4 d the temperature is impossible.*in material soil"),
+        ("1e299*1e299", "newton", "is inf"),
+    ],
+)
+def test_a_hopeless_step_names_the_place_and_keeps_the_last_good_state(
+    tmp_path, flux, method, message
+):
+    case = make_case(
+        boundaries={"top": {"heat_flux": f"where(t > 3*day, {flux}, 5)"}},
+        output={"probes": {"top": {"depth": 0}}},
+        solver={"method": method},
     )
     with pytest.raises((pf.RunError, pf.InputError), match=message):
         pf.run(case, tmp_path)

@@ -1,0 +1,215 @@
+"""A column on one rank: Newton's method, and whole runs of steps, in one compiled loop.
+
+This is no second model. The loop calls the kernels that were generated from the forms, and the same
+line search, convergence test and accounts as SNES does. Only the linear solve is its own.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pf_fem.assembly.grid import values_of
+from pf_fem.equations.balance import Equations
+from pf_fem.equations.fields import Conditions
+from pf_fem.equations.forcing import Schedule
+from pf_fem.equations.model import Model
+from pf_fem.physics.cells import follow, start_from
+from pf_fem.solver.convergence import Gauge, Imbalance, distance, imbalance_of, measure
+from pf_fem.solver.energy import EnergyAccount, tally
+from pf_fem.solver.failures import COLDEST, HOTTEST
+from pf_fem.solver.line_search import NO_STALLS, Line, make_line, search_alone
+from pf_fem.solver.newton import NOT_FINITE, OUT_OF_ITERATIONS, Attempt, temper
+from pf_fem.solver.past import Steps, remember
+from pf_fem.solver.tridiagonal import Chain, chain_of, solve_chain
+from pf_fem.support.compiled import Bound, bind, specialised
+from pf_fem.support.typing import Floats, Indices
+
+ROOM = 60_000
+"""Cells times steps in one march. Its record then stays in the processor's cache."""
+
+residual: Any
+jacobian: Any
+find_facets: Any
+newton: Any
+"""The kernels that `specialised` gives to the two functions at the end of this module."""
+
+
+def is_a_plain_column(model: Model) -> bool:
+    """Whether a case has no use for SNES."""
+    domain, solver = model.domain, model.case.solver
+    default = solver.method == "newton" and solver.assembly == "cached" and not solver.petsc_options
+    whole = domain.geometry.interior.area.size == domain.cell_count - 1
+    return (
+        default and domain.dimension == domain.comm.size == 1 and whole and not model.fields.hybrid
+    )
+
+
+class Problem(NamedTuple):
+    """What Newton's method works on. The tuples are the arguments of kernels."""
+
+    line: Line
+    chain: Chain
+    residual: Any
+    jacobian: Any
+    gauge: Any
+    step: Floats
+    conductivity_slope: Floats
+    update: Floats
+    tolerance: float
+    most_iterations: int
+
+
+class Record(NamedTuple):
+    """A row for each step of a march."""
+
+    iterations: Indices
+    joules: Floats
+    temperature: Floats
+    liquid_fraction: Floats
+    conductivity: Floats
+    inflow: Floats
+    facet_temperature: Floats
+
+
+class Column:
+    """Stands where `NewtonSolver` does, and can `march`. It takes the stepper's own two kernels."""
+
+    def __init__(
+        self, model: Model, equations: Equations, remember: Bound[None], tally: Bound[Floats]
+    ) -> None:
+        fields, settings, volume = model.fields, model.case.solver, model.domain.geometry.volume
+        self._drivers, self._cells, self._past = model.drivers, fields.cells, remember.arguments[1]
+        residual, jacobian = equations.kernels
+        self._problem = problem = Problem(
+            make_line(fields.cells, volume, equations.balance),
+            chain_of(model.domain.geometry, equations.system.entries),
+            residual.arguments,
+            jacobian.arguments,
+            Gauge(fields, equations.balance, volume).measure.arguments,
+            values_of(fields.step),
+            fields.conductivity_slope.x.array,
+            np.zeros(volume.size),
+            settings.tolerance,
+            settings.max_iterations,
+        )
+        newton = specialised(_newton, residual=residual.kernel, jacobian=jacobian.kernel)
+        self._newton = bind(newton, problem)
+        self.linear_iterations, self.linear_seconds = 0, 0.0
+
+        self.can_march = not model.processes
+        """A process has its say in Python at every step."""
+        self.longest_march = count = max(ROOM // volume.size, 1)
+        facets = model.facet_values
+        widths = len(model.drivers.names) + 2, *[volume.size] * 3, fields.skin.cell.size
+        rows = (np.empty((count, width)) for width in (*widths, facets.temperature.size))
+        self._record = Record(np.empty(count, np.int64), *rows)
+        outside = fields.facets, fields.source.x.array
+        kernels = remember.arguments, tally.arguments, facets.refresh.arguments, facets.temperature
+        march = specialised(_march, newton=newton, find_facets=facets.refresh.kernel)
+        self._march = bind(march, problem, *outside, *kernels, self._record)
+
+    def solve(
+        self, guess: Floats, step: float, heat: tuple[float, float] = (0, 0), loosest: float = 0.1
+    ) -> Attempt:
+        """As `NewtonSolver.solve`."""
+        left, iterations, imbalance = self._newton(guess, float(step), tuple(map(float, heat)))
+        self.linear_iterations += iterations
+        failure = OUT_OF_ITERATIONS if math.isfinite(left) else NOT_FINITE
+        return Attempt("" if left <= 1 else failure, iterations, imbalance)
+
+    def solve_linear(self, load: Floats, accuracy: float) -> Floats | None:
+        """As `NewtonSolver.solve_linear`, and exact whatever the `accuracy`."""
+        solution = np.empty(load.size)
+        solve_chain(self._problem.chain, load, solution)
+        return solution if np.isfinite(solution).all() else None
+
+    def doubts(self) -> list[str]:
+        """It has no options to doubt."""
+        return []
+
+    def march(self, times: Floats, energy: EnergyAccount) -> Steps | None:
+        """Take the steps between the `times`, up to one that would not stand. None if none do."""
+        schedule, given = self._drivers.schedule(times)
+        planned, heat = len(schedule.temperature), (energy.exchanged, energy.moved)
+        done, energy.exchanged, energy.moved = self._march(times, schedule, heat)
+        if done < planned:
+            start_from(self._cells, self._past.temperature, self._past.liquid_fraction)
+        if not done:
+            return None
+        iterations, _, *state, inflow, facets = (rows[:done] for rows in self._record)
+        self.linear_iterations += int(iterations.sum())
+        outside = (rows[:done] for rows in schedule[:3])
+        given = {
+            name: {key: rows[:done] if np.ndim(rows) > 1 else rows for key, rows in values.items()}
+            for name, values in given.items()
+        }
+        numbers = times[1 : done + 1], iterations, energy.add(self._record.joules[:done])
+        return Steps._make((*numbers, *state, *outside, inflow, facets, given))
+
+
+def _newton(
+    problem: Problem, guess: Floats, step: float, heat: tuple[float, float]
+) -> tuple[float, int, Imbalance]:
+    """Returns the imbalance over what is allowed, the iterations, and the imbalance."""
+    cells, _, volume, balance = problem.line
+    problem.step[0], stalls, iterations = step, NO_STALLS, 0
+    follow(cells, guess, step, 0, True)
+    while True:
+        residual(*problem.residual)  # noqa: F821
+        imbalance = imbalance_of(*measure(*problem.gauge, step))  # type: ignore[call-arg]
+        left = distance(imbalance, problem.tolerance, heat)
+        # One iteration is always taken, as in SNES.
+        if (left <= 1 and iterations) or iterations == problem.most_iterations or not left < np.inf:
+            return left, iterations, imbalance
+        temper(cells, balance, volume, problem.conductivity_slope, step)
+        jacobian(*problem.jacobian)  # noqa: F821
+        solve_chain(problem.chain, balance.residual, problem.update)
+        stalls = search_alone(problem.line, problem.update, step, problem.tolerance, 1.0, stalls)
+        iterations += 1
+
+
+def _march(
+    problem: Problem,
+    outside: Conditions,
+    source: Floats,
+    to_remember: Any,
+    to_tally: Any,
+    to_find_facets: Any,
+    on_facets: Floats,
+    record: Record,
+    times: Floats,
+    schedule: Schedule,
+    heat: tuple[float, float],
+) -> tuple[int, float, float]:
+    """Returns how many steps stood, and the gross heat exchanged and moved after them."""
+    cells, past, guess = to_remember[0], to_remember[1], problem.update
+    for n in range(len(schedule.temperature)):
+        step = times[n + 1] - times[n]
+        for f in range(outside.temperature.size):
+            outside.temperature[f] = schedule.temperature[n, f]
+            outside.resistance[f] = schedule.resistance[n, f]
+            outside.heat_flux[f] = schedule.heat_flux[n, f]
+        for i in range(schedule.source.shape[1]):
+            source[i] = schedule.source[n, i]
+        for i in range(guess.size):
+            guess[i] = past.temperature[i] + step * past.temperature_rate[i]
+
+        left, record.iterations[n], imbalance = newton(problem, guess, step, heat)  # noqa: F821
+        if not (left <= 1 and imbalance.coldest >= COLDEST and imbalance.hottest <= HOTTEST):
+            return n, heat[0], heat[1]
+
+        remember(*to_remember, step)  # type: ignore[call-arg]
+        heat = heat[0] + imbalance.exchanged, heat[1] + imbalance.moved
+        for j, power in enumerate(tally(*to_tally)):
+            record.joules[n, j] = step * power
+        find_facets(*to_find_facets)  # noqa: F821
+        for i in range(guess.size):
+            record.temperature[n, i] = cells.temperature[i]
+            record.liquid_fraction[n, i] = cells.liquid_fraction[i]
+            record.conductivity[n, i] = cells.conductivity[i]
+        for f in range(on_facets.size):
+            record.facet_temperature[n, f] = on_facets[f]
+        for f in range(outside.temperature.size):
+            record.inflow[n, f] = problem.line[3].inflow[f]
+    return len(schedule.temperature), heat[0], heat[1]
