@@ -62,21 +62,23 @@ def two_point(fields: Fields, v: Any) -> Conduction:
 def hybrid(fields: Fields, v: Any) -> Conduction:
     """The hybrid mimetic scheme (Droniou, Eymard, Gallouët and Herbin 2010).
 
-    A cell K sees the temperatures λ of its facets as a vector. Green's theorem makes a gradient of
-    them, Nᵀ (λ − u) / |K|, and S (λ − u) is what that gradient fails to explain. W weighs both. It
-    is symmetric and positive definite on any cell, and on a rectangle it is D.
+    A cell K sees the temperatures λ of its facets as a vector. Green's theorem makes a gradient g
+    of them, and s is what that gradient fails to explain. The flows are the derivative of the
+    energy k (|K| g · g + s · D s) / 2, which is convex on any cell. On a rectangle they are
+    k D (u − λ).
     """
     grid, u, k = fields.grid, fields.temperature, fields.conductivity
     sides, volume, R = range(grid.side_count), grid.volume, grid.arm
     N = ufl.diag(grid.area) * grid.normal
     D = ufl.diag(ufl.as_vector([grid.area[f] / dot(grid.normal[f, :], R[f, :]) for f in sides]))
-    S = ufl.Identity(len(sides)) - R * N.T / volume
-    W = N * N.T / volume + S.T * D * S
-
     λ, λ_skin = (grid.symbol(at, fields.facet_temperature) for at in (Place.SIDES, Place.TRACE))
     μ, μ_skin = (ufl.TestFunction(grid.space(at)) for at in (Place.SIDES, Place.TRACE))
-    # W/m³ out through each facet. Saying that W is symmetric halves the table that holds it.
-    flow = k * (ufl.sym(W) / volume * ufl.as_vector([u - λ[f] for f in sides]))
+
+    rise = ufl.as_vector([λ[f] - u for f in sides])
+    g = N.T * rise / volume
+    s = rise - R * g
+    # W/m³ out through each facet. Multiplied out into one matrix, it would lose digits in slivers.
+    flow = -k / volume * (N * (g - R.T * (D * s) / volume) + D * s)
     q_out = outflow(fields, λ_skin, CONTACT)
     balance = -dot(flow, μ) * grid.dx, q_out * μ_skin * grid.ds
     return Conduction(sum(flow) * v * grid.dx, q_out, balance, (λ, λ_skin))

@@ -87,7 +87,7 @@ class CoupledColumn:
         """What each input's array held after the last step, by which a write to it is noticed."""
         self._held: set[str] = set()
         self._replaced: set[str] = set()
-        self._show(self._sample())
+        self._show(self._sample(0.0))
 
     @property
     def time(self) -> float:
@@ -133,10 +133,8 @@ class CoupledColumn:
         while (before := self.time) < stop * (1 - SAME_TIME):
             with blame(self._case):
                 self._course.stepper.advance(stop)
-            row = self._sample()
+            row = self._sample(before)
             heat += row.get("boundary_power:top", 0.0) * (self.time - before)
-            if self._lines.count(before, self.time) or self._course.finished:
-                self._show_last_year()
         if row:
             self.outputs[GROUND_HEAT_FLUX][:] = heat / (self.time - begin)
             self._show(row)
@@ -161,9 +159,15 @@ class CoupledColumn:
             self._sites = Sites(self._course.model)
         self._lines = Lines(self._course.stepper, self._sites)
 
-    def _sample(self) -> dict[str, float]:
-        row = self._lines.row(self._sites.sampler())
-        return dict(zip(self._lines.history.columns, row, strict=True))
+    def _sample(self, begin: float) -> dict[str, float]:
+        """Note the step from `begin` (s). Returns its row of the history, and its `surface`."""
+        steps = self._course.stepper.present()
+        sampled = self._sites.sampler(steps)
+        rows, new_year = self._lines.follow(begin, steps, sampled)
+        if new_year or self._course.finished:
+            self._show_last_year()
+        row = dict(zip(self._lines.history.columns, rows[0], strict=True))
+        return row | {"surface": sampled[0, 0, self._lines.points.start]}
 
     def _show(self, row: dict[str, float]) -> None:
         model, line = self._course.model, next(iter(self._sites.lines))
@@ -172,7 +176,7 @@ class CoupledColumn:
             "soil__temperature": model.fields.cells.temperature[self._downwards],
             "soil_water__liquid_fraction": χ,
             "soil_ice__volume_fraction": self._water * (1 - χ),
-            "soil_surface__temperature": self._lines.values[0, 0],
+            "soil_surface__temperature": row["surface"],
             "soil_thawing__depth": row[f"thaw_depth:{line}"],
             "soil_ice_thawing-front__depth": row[f"ice_table:{line}"],
         }
