@@ -13,12 +13,15 @@ _HOMES = {
     "case.case": "Case",
     "case.conditions": "Boundary Initial Spinup",
     "case.controls": "Output Probe Solver Time",
+    "case.maps": "Map",
     "case.materials": "Material",
     "case.meshes": "Box Column Mesh TaggedMesh Terrain",
     "case.observations": "Observations",
     "case.parameters": "Parameter",
     "case.calibration": "Calibration",
     "case.series": "Series",
+    "runs.bmi": "Bmi",
+    "studies.maps.mapping": "MapResult map",
     "runs.checking": "check",
     "support.errors": "InputError InputWarning Interrupted RunError",
     "studies.fitting.fit": "fit_curve",
@@ -41,7 +44,8 @@ _HOMES = {
 }
 _SUBMODULES = ("diagnostics", "verification")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = [*_HOME_OF, *_SUBMODULES]
+# A star import must leave Python's own map alone.
+__all__ = [name for name in (*_HOME_OF, *_SUBMODULES) if name != "map"]
 
 
 def __getattr__(name: str) -> Any:
@@ -53,4 +57,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted((*_HOME_OF, *_SUBMODULES))

@@ -89,6 +89,14 @@ def run(case: Any, output: Path, **flags: bool) -> None:
     pf.run(case, output, progress=True, **flags)
 
 
+@commands.command("map")
+@fills_folder(".map")
+@click.option("--resume", is_flag=True, help="Run only the cells that are missing.")
+def map_cells(case: Any, output: Path, **flags: bool) -> None:
+    """Run a column for each cell of the series with location = "all"."""
+    pf.map(case, output, progress=True, **flags)
+
+
 @commands.command()
 @fills_folder(".sweep")
 @click.option("--vary", multiple=True, metavar="KEY=A,B,C", help="Run each of these values.")

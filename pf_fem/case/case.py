@@ -12,6 +12,7 @@ from pf_fem.case import toml, values
 from pf_fem.case.calibration import Calibration
 from pf_fem.case.conditions import Boundary, Initial, Profile, Spinup, boundary_values
 from pf_fem.case.controls import Output, Solver, Time
+from pf_fem.case.maps import Map
 from pf_fem.case.materials import Material
 from pf_fem.case.meshes import Mesh, TaggedMesh
 from pf_fem.case.observations import Observations
@@ -43,6 +44,7 @@ class Case(Table):
     observations: Observations | None = None
     parameters: dict[str, Parameter] | None = None
     calibration: Calibration | None = None
+    map: Map | None = None
     _file: Path | None = PrivateAttr(None)
     _source: Source = PrivateAttr()
 
