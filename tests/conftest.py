@@ -7,6 +7,9 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Waiting ranks then sleep. By default they spin, and starve the rank that they are waiting for.
+os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 

@@ -11,6 +11,7 @@ from helpers import CLOSURES, SOIL, command, hills, layered_gmsh, make_case, roc
 
 STRIP = {"box": {"size": [4.0, 1.0], "cells": [16, 4]}}
 WIDE = {"size": [2.0, 1.5, 0.5], "cells": [21, 15, 2], "cell": "tetrahedron"}
+THAW_AND_FROST = {"end": "20 d", "step": "2.5 d"}
 SHORT = {"end": "3 d", "step": "1 d"}
 
 
@@ -84,7 +85,7 @@ def test_one_two_and_three_ranks_agree(tmp_path):
         "spun": {"mesh": STRIP, "spinup": {"period": "20 d"}},
     }
     for name, changes in cases.items():
-        write_case(tmp_path, f"{name}.toml", **changes)
+        write_case(tmp_path, f"{name}.toml", **{"time": THAW_AND_FROST} | changes)
     alone = {name: pf.run(pf.Case.from_file(tmp_path / f"{name}.toml")) for name in cases}
     for ranks in (2, 3):
         script(tmp_path, run_each(cases, ranks), ranks)
