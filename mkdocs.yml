@@ -31,9 +31,8 @@ plugins:
         python:
           options:
             extensions: [scripts/manual.py:Keys]
-            filters: ["!^_", "^__call__$"]
+            filters: ["!^_"]
             heading_level: 3
-            inherited_members: true
             members_order: source
             merge_init_into_class: true
             separate_signature: true

@@ -4,6 +4,7 @@ The site keeps the repository's layout, so that the same links serve in both.
 """
 
 import inspect
+import json
 import os
 import re
 from collections import defaultdict
@@ -15,24 +16,14 @@ import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 import pf_fem as pf
 
 ROOT = Path(__file__).resolve().parents[1]
 LINK = re.compile(r"(?<=\]\()(?!https?:|#)[^)#\s]+")
 PICTURES = (".png", ".jpg", ".gif", ".svg")
-CHAPTERS = {
-    "runs": "Running",
-    "case": "The tables of a case",
-    "physics": "Soils, curves and closures",
-    "results": "Results",
-    "pictures": "Pictures",
-    "studies": "Studies",
-    "diagnostics": "Diagnostics",
-    "verification": "Exact solutions",
-    "support": "Errors and warnings",
-}
-"""The reference has one for each layer of the package."""
+SLOT = re.compile(r"<!-- the names in (\w+) -->")
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -63,8 +54,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
             files.append(File.generated(config, f"{name}.md", content=listing))
     for page, text in texts.items():
         text = LINK.sub(lambda link, page=page: _on_site(page, link[0]), text)
-        if (slot := "<!-- every public name -->") in text:
-            text = text.replace(slot, "\n\n".join(_reference()))
+        text = _with_names(text) if SLOT.search(text) else text
         files.append(File.generated(config, page, content=text))
     return files
 
@@ -100,22 +90,22 @@ def _public() -> Iterator[tuple[str, Any]]:
         if inspect.isfunction(thing):
             given = thing.__annotations__.get("return")
             given = thing.__globals__.get(given) if isinstance(given, str) else given
-            ours = getattr(given, "__module__", "").startswith("pf_fem")
+            ours = inspect.isclass(given) and given.__module__.startswith("pf_fem")
             if ours and given not in public.values():
                 yield given.__name__, given
 
 
-def _reference() -> Iterator[str]:
-    layers: dict[str, list[str]] = defaultdict(list, {layer: [] for layer in CHAPTERS})
+def _with_names(reference: str) -> str:
+    """Each slot takes the names of one layer of the package. Any other layer comes last."""
+    layers: dict[str, str] = defaultdict(str)
     for name, thing in dict(_public()).items():
-        options = f"    options: {{heading: {name}, toc_label: {name.rpartition('.')[2]}}}"
-        entry = f"::: {thing.__module__}.{thing.__name__}\n{options}"
-        layers[thing.__module__.split(".")[1]].append(entry)
-    for layer, entries in layers.items():
-        yield f"## {CHAPTERS.get(layer, layer.capitalize())}"
-        if layer in pf.__all__:
-            yield inspect.getdoc(getattr(pf, layer)) or ""
-        yield from entries
+        options = {"heading": name, "toc_label": name.rpartition(".")[2]}
+        # What all tables inherit is said once, on the page.
+        options["inherited_members"] = not hasattr(thing, "model_fields")
+        entry = f"::: {thing.__module__}.{thing.__name__}\n    options: {json.dumps(options)}\n\n"
+        layers[thing.__module__.split(".")[1]] += entry
+    reference = SLOT.sub(lambda slot: layers.pop(slot[1]), reference)
+    return reference + "".join(f"\n## {key.capitalize()}\n\n{text}" for key, text in layers.items())
 
 
 class Keys(griffe.Extension):
@@ -125,16 +115,11 @@ class Keys(griffe.Extension):
         """Called for every class of the package."""
         table = getattr(pf, cls.name) if cls.name in pf.__all__ else object
         if cls.docstring and issubclass(table, BaseModel):
-            keys = {f"`{key}`": field for key, field in table.model_fields.items()}
-            keys.pop("`type`", None)
-            required = [key for key, field in keys.items() if field.is_required()]
-            optional = [
-                key
-                if field.default_factory or field.default is None
-                else f"{key} ({field.default})"
-                for key, field in keys.items()
-                if not field.is_required()
-            ]
-            for title, names in (("Required", required), ("Optional", optional)):
-                if names:
-                    cls.docstring.value += f"\n\n**{title}:** {', '.join(names)}."
+            keys = (_key(key, field) for key, field in table.model_fields.items() if key != "type")
+            if listed := ", ".join(keys):
+                cls.docstring.value += f"\n\n**Keys:** {listed}."
+
+
+def _key(name: str, field: FieldInfo) -> str:
+    has_default = isinstance(field.default, str | int | float)
+    return f"`{name}={field.default!r}`" if has_default else f"`{name}`"

@@ -32,7 +32,7 @@ def test_the_site_is_whole_and_needs_no_network(site):
     for name in pf.__all__:
         assert re.search(rf"pf\.{name}\b", reference), name
     assert pf.run.__doc__.splitlines()[0].replace("`", "") in reference
-    assert "max_cycles (100)" in reference
+    assert "max_cycles=100" in reference
     assert "to_toml()" in reference
 
     for name, page in site.items():

@@ -53,7 +53,7 @@ def permafrost_table(depth: ArrayLike, temperature: ArrayLike) -> float:
 
 
 def permafrost_base(depth: ArrayLike, temperature: ArrayLike) -> float:
-    """The bottom of the deepest such ground; NaN if it goes on below the last depth."""
+    """The bottom of the deepest ground that stays at or below 0 °C; NaN if below the last depth."""
     z, _, warmest = _envelope(depth, temperature)
     return math.nan if warmest[-1] <= 0 else _first(z[::-1], warmest[::-1] <= 0, warmest[::-1])
 
