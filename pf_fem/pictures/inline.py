@@ -41,5 +41,5 @@ class Drawn(Path):
         # A frame keeps the report's styles off the notebook. Without a base of its own, the
         # report's links would load the notebook into it.
         page = self._content.decode().replace("<head>", '<head><base href="about:srcdoc">', 1)
-        style = "width: 100%; height: 45rem; border: 1px solid #d5dbe1; resize: vertical"
+        style = "width: 100%; height: 45rem; border: 0; resize: vertical"
         return f'<iframe sandbox srcdoc="{html.escape(page)}" style="{style}"></iframe>'
