@@ -35,6 +35,8 @@ class Layout:
     """The numbers that the file itself declares to mean no value."""
     durations: NDArray | None = None
     """The seconds that each row stands for, if the file tells."""
+    dates: NDArray | None = None
+    """The time of each row in UTC, if the file holds it as a number that is decoded already."""
 
     @property
     def rows(self) -> NDArray:

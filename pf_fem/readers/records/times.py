@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
@@ -113,7 +113,9 @@ def read_times(
     body = layout.body.take(use)
     rows, heading = body.numbers, " ".join(_heading(layout, index) for index in columns)
     counted = len(columns) == 1 and not source.date_format and NUMBER.fullmatch(body[0][columns[0]])
-    if counted and (
+    if layout.dates is not None:
+        dates = pd.DatetimeIndex(layout.dates[use].astype("M8[us]"), tz=UTC)
+    elif counted and (
         source.time_unit or not all(map(COMPACT.fullmatch, body.sample().column(columns[0])))
     ):
         seconds, origin = _count(layout, columns[0], use, source)

@@ -14,6 +14,11 @@ from pf_fem.support.errors import InputError
 OTHER_GRIDS = ".adf .bil .dem .dt0 .dt1 .dt2 .flt .gpkg .grd .hgt .img .jp2 .nc .sdat .vrt"
 
 
+def is_esri(head: bytes) -> bool:
+    """Whether a file that begins so is an ESRI ASCII grid."""
+    return bool(re.search(rb"(?i)\bn(cols|rows)\b", head))
+
+
 def read_surface(file: Path, request: Request) -> Surface:
     """Read a profile, an ESRI ASCII grid or a GeoTIFF. The content decides which it is."""
     head, suffix = read_bytes(file, 4096), file.suffix.lower()
@@ -22,7 +27,7 @@ def read_surface(file: Path, request: Request) -> Surface:
     if head.startswith(TIFF_MARKS):
         with open_geotiff(file) as grid:
             return surface_of(grid, request)
-    if re.search(rb"(?i)\bn(cols|rows)\b", head):
+    if is_esri(head):
         return surface_of(read_esri(file, request), request)
     if suffix in (".tif", ".tiff"):
         raise InputError("this is not a TIFF file, whatever its name says")

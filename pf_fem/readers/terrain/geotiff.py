@@ -7,7 +7,7 @@ and a folder that holds links to the file and to its plain companions, and nothi
 import html
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from pf_fem.readers.meshes.text import read_bytes
+from pf_fem.readers.systems import NAMES_A_FILE
 from pf_fem.readers.terrain.grid import Grid, Window
 from pf_fem.readers.terrain.projection import (
     FOOT,
-    NAMES_A_FILE,
     SURVEY_FOOT,
     import_rasterio,
     projection_beside,
@@ -38,19 +38,29 @@ OPTIONS = {
 }
 
 
+def _band_of_elevations(bands: list[str]) -> int:
+    if bands[0] == "palette" or bands[1:] not in ([], ["alpha"]):
+        raise InputError(
+            "this is a picture or has several bands. If one of them holds elevations, take it "
+            "out with `gdal_translate -b 1 IN.tif OUT.tif`"
+        )
+    return 1
+
+
 @contextmanager
-def open_geotiff(path: Path) -> Iterator[Grid]:
-    """The grid, whose values can be read until the block ends."""
+def open_geotiff(
+    path: Path, choose: Callable[[list[str]], int] = _band_of_elevations
+) -> Iterator[Grid]:
+    """The grid, whose values can be read until the block ends.
+
+    `choose` gets GDAL's colour of each band, and gives the number, from 1, of the band to read.
+    """
     with ExitStack() as stack:
         dataset, tags = stack.enter_context(_open(path))
         mask_file = path.with_name(path.name + ".msk")
         mask = stack.enter_context(_open(mask_file))[0] if mask_file.is_file() else None
         bands = [band.name for band in dataset.colorinterp]
-        if bands[0] == "palette" or bands[1:] not in ([], ["alpha"]):
-            raise InputError(
-                "this is a picture or has several bands. If one of them holds elevations, take it "
-                "out with `gdal_translate -b 1 IN.tif OUT.tif`"
-            )
+        band = choose(bands)
         if dataset.transform.is_identity and not dataset.crs:
             raise InputError(
                 "this TIFF does not say how large its pixels are; export it as GeoTIFF"
@@ -59,7 +69,7 @@ def open_geotiff(path: Path) -> Iterator[Grid]:
         if not (np.isfinite(transform).all() and np.linalg.det(transform[:, :2])):
             raise InputError("the pixel size or the origin is impossible; export the grid again")
 
-        scale, offset = dataset.scales[0], dataset.offsets[0]
+        scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
         pixel, tie = tags.get(PIXEL_SCALE, ()), tags.get(TIE_POINT, ())
         # Some writers repeat the pixel's width in the place of a scale.
         stated = len(pixel) == 3 and len(tie) == 6 and pixel[2] not in (0, 1, pixel[0])
@@ -68,12 +78,12 @@ def open_geotiff(path: Path) -> Iterator[Grid]:
 
         def read(window: Window) -> Floats:
             part = tuple((span.start, span.stop) for span in window[::-1])
-            values = dataset.read(1, window=part, masked=True).astype(np.float64).filled(np.nan)
+            values = dataset.read(band, window=part, masked=True).astype(float).filled(np.nan)
             if dataset.nodata is not None:  # GDAL forgets the marker where there is a mask too.
                 with np.errstate(over="ignore"):
                     single = dataset.dtypes[0] == "float32"
                     values[values == (np.float32 if single else float)(dataset.nodata)] = np.nan
-            if len(bands) == 2:
+            if bands[1:] == ["alpha"]:
                 values[dataset.read(2, window=part) == 0] = np.nan
             if mask:
                 values[mask.read(1, window=part) == 0] = np.nan

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pf_fem.readers.meshes.text import read_bytes
+from pf_fem.readers.systems import spelled_system, without_extensions
 from pf_fem.support.errors import InputError
 from pf_fem.support.typing import Floats
 
@@ -25,11 +26,6 @@ METRES_IN = {
 }
 MOST_DISTORTION = 0.1
 """A map is left for UTM if its lengths are off by more than this share. Polar maps stay within."""
-
-NAMES_A_FILE = re.compile(
-    r"(?is)\binit(?!=(epsg|esri):\d)\s*=|^(?=.*\bproj\s*=).*(?<![a-z])(file|model|grids)\s*="
-)
-"""The keys of a PROJ string whose files are opened as soon as the string is parsed."""
 
 FIGURE = ("ellps", "a", "b", "rf", "f", "R")
 """PROJ's keys for the shape of the Earth."""
@@ -91,14 +87,11 @@ def projection_beside(path: Path) -> Projection:
     """From the .prj file of the same name, if there is one."""
     for beside in (path.with_suffix(".prj"), path.with_suffix(".PRJ")):
         if beside.is_file():
-            # An extension is an instruction to PROJ, which may name files.
             text = read_bytes(beside, 65536).decode(errors="replace").strip()
-            text = re.sub(r'(?i),\s*(EXTENSION|REMARK)\s*[\[(]("[^"]*"|[^\])"])*[\])]', "", text)
-            stated = _by_its_words(text)
-            if re.match(r"(?i)[A-Z_]+\s*\[", text) and not NAMES_A_FILE.search(text):
-                with suppress(InputError, ValueError), import_rasterio().Env():
-                    stated = projection_of(import_rasterio().crs.CRS.from_wkt(text))
-            return stated
+            with suppress(InputError, ValueError), import_rasterio().Env():
+                if system := spelled_system(text):
+                    return projection_of(system)
+            return _by_its_words(without_extensions(text))
     return Projection()
 
 
@@ -133,11 +126,11 @@ def to_metres(plan: Floats, projection: Projection, notes: list[str]) -> Floats:
             )
         return _to_utm(plan * unit, figure, "degrees", notes)
     if WEB_MERCATOR.items() <= parameters.items():
-        return _to_utm(_to_degrees(plan, parameters), WGS84, "Web Mercator", notes)
+        return _to_utm(to_degrees(plan, parameters), WGS84, "Web Mercator", notes)
     distortion = _distortion(plan, projection, figure) if parameters else 0.0
     if distortion > MOST_DISTORTION:
         source = f"a map that distorts lengths by {distortion:.0%}"
-        return _to_utm(_to_degrees(plan, parameters), figure, source, notes)
+        return _to_utm(to_degrees(plan, parameters), figure, source, notes)
     if distortion > 0.01:
         notes.append(f"The map's coordinates are kept, with lengths off by up to {distortion:.1%}.")
     if unit != 1:
@@ -149,7 +142,7 @@ def _distortion(plan: Floats, projection: Projection, figure: dict[str, Any]) ->
     """The most by which a length on the map is off, as a share, in the middle of the lattice."""
     steps = np.array([[0, 0], [1, 0], [0, 1]]) / (projection.unit or 1.0)
     try:
-        degrees = _to_degrees(plan.mean(axis=(0, 1)) + steps, projection.parameters)
+        degrees = to_degrees(plan.mean(axis=(0, 1)) + steps, projection.parameters)
         local = {"proj": "stere", "lon_0": degrees[0, 0], "lat_0": degrees[0, 1]}
         ground = _transform(degrees, {"proj": "longlat"} | figure, local | figure)
     except InputError:  # Coordinates that lie off the globe can only be local ones.
@@ -157,9 +150,18 @@ def _distortion(plan: Floats, projection: Projection, figure: dict[str, Any]) ->
     return float(np.abs(np.linalg.svd(ground[1:] - ground[0], compute_uv=False) - 1).max())
 
 
-def _to_degrees(plan: Floats, parameters: dict[str, Any]) -> Floats:
-    figure = {key: parameters[key] for key in FIGURE if key in parameters}
-    return _transform(plan, parameters, {"proj": "longlat"} | figure)
+def to_degrees(plan: Floats, parameters: dict[str, Any]) -> Floats:
+    """Longitude and latitude, on the same datum, for the x and y along the last axis."""
+    return _transform(plan, parameters, _unprojected(parameters))
+
+
+def from_degrees(degrees: Floats, parameters: dict[str, Any]) -> Floats:
+    """The inverse of `to_degrees`."""
+    return _transform(degrees, _unprojected(parameters), parameters)
+
+
+def _unprojected(parameters: dict[str, Any]) -> dict[str, Any]:
+    return {"proj": "longlat"} | {key: parameters[key] for key in FIGURE if key in parameters}
 
 
 def _to_utm(degrees: Floats, figure: dict[str, Any], source: str, notes: list[str]) -> Floats:

@@ -1,6 +1,7 @@
 """Where the points of a grid lie, and which of them is nearest to a location."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from pf_fem.readers.records.keys import Location
 from pf_fem.readers.records.netcdf.dataset import valid_values
 from pf_fem.readers.records.units import parse_unit
+from pf_fem.readers.systems import spelled_system
 from pf_fem.support.errors import InputError
 
 _KM_IN_A_DEGREE = 111.2
@@ -36,52 +38,88 @@ _PARAMETERS = {
 }
 
 
+type Pair = tuple[xr.DataArray, xr.DataArray]
+
+
 def coordinates(dataset: xr.Dataset, variable: xr.DataArray) -> list[xr.DataArray]:
     """The latitude and longitude of each point of `variable`, in one shape; or nothing."""
-    found = [
+    if stated := stated_degrees(dataset, variable):
+        return list(xr.broadcast(*stated))
+    mapping = mapping_of(dataset, variable)
+    if not (axes := projected_axes(dataset, variable)):
+        return []
+    y, x = xr.broadcast(*(axis.astype(float) for axis in axes))
+    if is_rotated(mapping):
+        north, east = _unrotated(y.to_numpy(), x.to_numpy(), mapping)
+    elif system := system_of(mapping):
+        from rasterio.warp import transform
+
+        size = in_units_of(system, axes[1])
+        east, north = transform(system, "EPSG:4326", *(size * c.to_numpy().ravel() for c in (x, y)))
+    else:
+        return []
+    return [x.copy(data=np.reshape(degrees, x.shape)) for degrees in (north, east)]
+
+
+def stated_degrees(dataset: xr.Dataset, variable: xr.DataArray) -> Pair | None:
+    """The latitude and the longitude, if the file has both."""
+    north, east = (
         _coordinate(dataset, variable, name, (name, name[:3], f"nav_{name[:3]}", short), towards)
         for name, short, towards in (("latitude", "xlat", "north"), ("longitude", "xlong", "east"))
-    ]
-    if found[0] is not None and found[1] is not None:
-        return list(xr.broadcast(found[0], found[1]))
-    mapping = dataset.variables.get(variable.attrs.get("grid_mapping"))
-    return _unprojected(dataset, variable, mapping.attrs) if mapping is not None else []
+    )
+    return None if north is None or east is None else (north, east)
+
+
+def projected_axes(dataset: xr.Dataset, variable: xr.DataArray) -> Pair | None:
+    """The y and the x of a projection or of a rotated pole, if the file has both."""
+    if is_rotated(mapping_of(dataset, variable)):
+        names = ("grid_latitude", ("rlat",)), ("grid_longitude", ("rlon",))
+    else:
+        names = ("projection_y_coordinate", ("y",)), ("projection_x_coordinate", ("x",))
+    y, x = (_coordinate(dataset, variable, *name) for name in names)
+    return None if y is None or x is None else (y, x)
 
 
 def _coordinate(
     dataset: xr.Dataset, variable: xr.DataArray, standard: str, names: tuple, towards: str = "?"
 ) -> xr.DataArray | None:
+    """A standard name counts before a name, since X may only number the points whose place is x."""
+    found = []
     for key, other in dataset.variables.items():
         unit = str(other.attrs.get("units")).lower().replace("degrees", "degree")
-        named = other.attrs.get("standard_name") == standard or str(key).lower() in names
-        if (named or unit == f"degree_{towards}") and set(other.dims) <= set(variable.dims):
-            return dataset[key]
-    return None
+        certain = other.attrs.get("standard_name") == standard
+        likely = str(key).lower() in names or unit == f"degree_{towards}"
+        if (certain or likely) and set(other.dims) <= set(variable.dims):
+            found.append((certain, key))
+    return dataset[max(found, key=lambda entry: entry[0])[1]] if found else None
 
 
-def _unprojected(dataset: xr.Dataset, variable: xr.DataArray, mapping: dict) -> list[xr.DataArray]:
-    """Latitude and longitude for a grid that has only the coordinates of its projection."""
-    name = mapping.get("grid_mapping_name")
-    if rotated := name == "rotated_latitude_longitude":
-        x = _coordinate(dataset, variable, "grid_longitude", ("rlon",))
-        y = _coordinate(dataset, variable, "grid_latitude", ("rlat",))
-    else:
-        x, y = (_coordinate(dataset, variable, f"projection_{c}_coordinate", (c,)) for c in "xy")
-    system = mapping.get("crs_wkt") or mapping.get("spatial_ref") or _projection(mapping)
-    if x is None or y is None or not (system or rotated):
-        return []
-    unit = parse_unit(str(x.attrs.get("units")))
-    y, x = xr.broadcast(y.astype(float), x.astype(float))
-    if rotated:
-        north, east = _unrotated(y.to_numpy(), x.to_numpy(), mapping)
-    else:
-        from rasterio.crs import CRS
-        from rasterio.warp import transform
+def mapping_of(dataset: xr.Dataset, variable: xr.DataArray) -> dict:
+    """The attributes of the variable's grid mapping; none if it has none."""
+    mapping = dataset.variables.get(str(variable.attrs.get("grid_mapping")).partition(":")[0])
+    return {} if mapping is None else dict(mapping.attrs)
 
-        crs = CRS.from_user_input(system)
-        size = unit.size / crs.linear_units_factor[1] if unit else 1.0
-        east, north = transform(crs, "EPSG:4326", *(size * c.to_numpy().ravel() for c in (x, y)))
-    return [x.copy(data=np.reshape(degrees, x.shape)) for degrees in (north, east)]
+
+def is_rotated(mapping: dict) -> bool:
+    """Whether a grid mapping is that of a rotated pole."""
+    return mapping.get("grid_mapping_name") == "rotated_latitude_longitude"
+
+
+def system_of(mapping: dict) -> Any:
+    """rasterio's CRS for a grid mapping, if it names a projection or degrees; else None."""
+    if is_rotated(mapping):
+        return None
+    if system := spelled_system(str(mapping.get("crs_wkt") or mapping.get("spatial_ref") or "")):
+        return system
+    from rasterio.crs import CRS
+
+    return CRS.from_dict(keys) if (keys := _projection(mapping)) else None
+
+
+def in_units_of(system: Any, axis: xr.DataArray | xr.Variable) -> float:
+    """How many of a projection's own units make the one that an `axis` states."""
+    unit = parse_unit(str(axis.attrs.get("units")))
+    return unit.size / system.linear_units_factor[1] if unit and system.is_projected else 1.0
 
 
 def _projection(mapping: dict) -> dict | None:
@@ -154,7 +192,12 @@ def nearest(
 
 def has_data(variable: xr.DataArray, dimensions: tuple[Hashable, ...]) -> NDArray:
     """Which points along the grid's `dimensions` have a value, judged by some dozen times."""
+    known = valid_values(thinned(variable, dimensions)).notnull()
+    others = [key for key in known.dims if key not in dimensions]
+    return known.any(others).transpose(*dimensions).to_numpy()
+
+
+def thinned(variable: xr.DataArray, dimensions: tuple[Hashable, ...]) -> xr.DataArray:
+    """All points along the grid's `dimensions`, at some dozen times."""
     others = {key: size for key, size in variable.sizes.items() if key not in dimensions}
-    some = variable.isel({key: slice(None, None, size // 12 | 1) for key, size in others.items()})
-    known = valid_values(some).notnull()
-    return known.any([key for key in known.dims if key in others]).transpose(*dimensions).to_numpy()
+    return variable.isel({key: slice(None, None, size // 12 | 1) for key, size in others.items()})

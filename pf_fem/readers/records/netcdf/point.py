@@ -93,6 +93,7 @@ class Form:
             doubts=doubts,
             units=dict(enumerate(self._units, 1)),
             durations=None if axis.durations is None else axis.durations.repeat(levels),
+            dates=axis.dates.repeat(levels),
         )
 
 
