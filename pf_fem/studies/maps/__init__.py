@@ -1,0 +1,1 @@
+"""`pf-fem map`: a column for each cell of gridded forcing."""
