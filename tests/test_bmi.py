@@ -10,7 +10,6 @@ from standard_names.standardname import is_valid_name
 
 import pf_fem as pf
 from helpers import CLOSURES, DAY, SOIL, make_case, rock, start, wait, write_case
-from pf_fem.runs.bmi import Bmi
 from pf_fem.runs.coupling import UNITS
 
 AIR, SNOW = "land_surface_air__temperature", "snowpack__depth"
@@ -40,7 +39,7 @@ def site(air, snow):
 
 
 def initialized(**tables):
-    model = Bmi()
+    model = pf.Bmi()
     model.initialize(make_case(**tables))
     return model
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from pf_fem.readers.records.keys import RasterFile
 from pf_fem.support.errors import InputError
-from pf_fem.support.schema import Table
+from pf_fem.support.schema import File, Table
 
 
 class Map(Table):
@@ -28,6 +28,20 @@ class Map(Table):
     def _numbers_as_text(cls, given: Any) -> Any:
         return {str(key): keys for key, keys in given.items()} if isinstance(given, dict) else given
 
+    @field_validator("classes")
+    @classmethod
+    def _with_files_located(cls, classes: Any, info: ValidationInfo) -> Any:
+        """As all other paths are, so that a copy of the case in another folder still finds them."""
+
+        def located(key: Any, value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: located(name, item) for name, item in value.items()}
+            if str(key).rpartition(".")[2] in ("file", "result") and isinstance(value, str):
+                return TypeAdapter(File).validate_python(value, context=info.context)
+            return value
+
+        return located("", classes)
+
     @model_validator(mode="after")
     def _classes_are_whole(self) -> Self:
         if (self.class_raster is None) != (self.classes is None):
@@ -41,6 +55,10 @@ class Map(Table):
                 raise InputError(f"{problem} to name it.", key=f"classes.{number}")
             if not isinstance(keys.get("skip", False), bool):
                 raise InputError("should be true or false.", key=f"classes.{number}.skip")
+            unset = keys.get("unset", ())
+            if not isinstance(unset, list | tuple) or not all(type(key) is str for key in unset):
+                problem = 'should be a list of keys, as in ["materials.peat"].'
+                raise InputError(problem, key=f"classes.{number}.unset")
         return self
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from grids import EAST, NORTH, era, mapped, save, tiff
 
 import pf_fem as pf
-from helpers import DAY, SOIL, command, start, wait, write_case
+from helpers import DAY, SOIL, command, rock, start, wait, write_case
 from pf_fem.results.years import UNITS
 from pf_fem.studies.maps import cells, dataset, mapping
 
@@ -99,6 +99,36 @@ def test_each_cell_equals_its_own_run(tmp_path, monkeypatch):
         daily = own.probes["1 m"].to_numpy()[1:].repeat(10)
         means = [daily[:366].mean(), daily[366:731].mean(), np.nan]
         np.testing.assert_allclose(cell["mean_temperature_1_m"], means, rtol=1e-6)
+
+
+def test_a_class_may_drop_a_layer_and_bring_its_own_series(tmp_path):
+    (folder := tmp_path / "inputs").mkdir()
+    grid = era().isel(latitude=[0, 1], longitude=[0, 1])
+    save(grid, folder / "era.nc")
+    save(grid.assign(t2m=(grid["t2m"] + 3).assign_attrs(units="K")), folder / "warm.nc")
+    tiff(folder / "soil.tif", np.array([[1, 2], [3, 1]], "i2"))
+    top = {"file": "era.nc", "column": "t2m", "location": "all"}
+    bare = {"unset": ["materials.moss"], "materials": {"rock": {"depth": [0, 30]}}}
+    warm = {"boundaries": {"top": {"temperature": top | {"file": "warm.nc"}}}}
+    file = write_case(
+        folder,
+        mesh={"column": {"depth": 30.0, "top_cell": 0.05, "growth": 1.4}},
+        materials={"moss": rock(0.2, depth=[0, 0.1]), "rock": rock(2.0, depth=[0.1, 30])},
+        boundaries={"top": {"temperature": top}},
+        time={"start": "2020-01-01", "end": "30 d", "step": "10 d"},
+        map={"class_raster": "soil.tif", "classes": {"1": {}, "2": bare, "3": warm}},
+    )
+    case = pf.Case.from_file(file)
+    thaw = pf.map(case, tmp_path / "map").to_xarray()["thaw_depth"][0]
+    key = "boundaries.top.temperature"
+    for (row, column), changes, unset in [
+        ((0, 1), {"materials.rock.depth": [0, 30]}, ["materials.moss"]),
+        ((1, 0), {f"{key}.offset": 3.0}, []),
+    ]:
+        place = {f"{key}.location": {"latitude": NORTH[row], "longitude": EAST[column]}}
+        own = pf.run(case.replace(changes | place, unset=unset))
+        assert float(thaw[row, column]) == pytest.approx(own.annual["thaw_depth"][0])
+    assert pf.Case.from_file(tmp_path / "map/case.toml").map == case.map
 
 
 def test_the_toolik_grid(shared_data, tmp_path):

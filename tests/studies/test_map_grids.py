@@ -10,9 +10,9 @@ from rasterio.warp import transform
 
 import pf_fem as pf
 from helpers import SOIL
-from pf_fem.readers import rasters
+from pf_fem.readers.grids import rasters
+from pf_fem.readers.grids.field import Field
 from pf_fem.readers.records.keys import RasterFile
-from pf_fem.readers.records.netcdf.field import Field
 from pf_fem.studies.maps import mapping
 
 NUMBERS = np.arange(12.0).reshape(3, 4)

@@ -11,9 +11,9 @@ from pf_fem.case import toml
 from pf_fem.case.case import Case, blame, unused_parameters, values_in, varied, written_at
 from pf_fem.case.maps import Map, rasters_in
 from pf_fem.case.series import CellSeries, Series
-from pf_fem.readers.rasters import Raster
+from pf_fem.readers.grids.field import Field
+from pf_fem.readers.grids.rasters import Raster
 from pf_fem.readers.records import Quantity
-from pf_fem.readers.records.netcdf.field import Field
 from pf_fem.readers.records.numbers import without_sentinels
 from pf_fem.readers.records.record import blaming, is_gridded
 from pf_fem.support.errors import InputError, suggest

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pf_fem import __version__
 from pf_fem.case.case import Case
-from pf_fem.readers.records.netcdf.frame import Frame
+from pf_fem.readers.grids.frame import Frame
 from pf_fem.results import years
 from pf_fem.results.tables import csv_row
 from pf_fem.runs.watching import Watched

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pf_fem.readers.records.netcdf.field import Field
-from pf_fem.readers.records.netcdf.frame import Frame
+from pf_fem.readers.grids.field import Field
+from pf_fem.readers.grids.frame import Frame
 from pf_fem.readers.records.netcdf.places import in_units_of, system_of
 from pf_fem.support.typing import Floats
 

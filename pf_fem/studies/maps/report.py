@@ -17,7 +17,7 @@ from pf_fem.studies.maps.dataset import FINISHED, PROBE, STATUSES
 from pf_fem.studies.maps.drawing import Layer, draw
 from pf_fem.support.units import DAY
 
-MOST_DRAWN = 90_000
+MOST_DRAWN = 40_000
 MOST_IN_BANDS = 400_000
 """Cells times years."""
 MOST_ROWS = 30

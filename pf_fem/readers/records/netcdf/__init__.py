@@ -2,5 +2,4 @@
 
 `dataset` opens a file and decodes its values and units, `axis` its times, `sums` its accumulated
 fluxes, and `places` its grid. All four work on whole grids. `point` makes a table of one place.
-`frame` describes the cells of a map, and `field` reads a run of them at a time.
 """

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 import numpy as np
 import xarray as xr
 
+from pf_fem.readers.grids.frame import Frame, Window
 from pf_fem.readers.records.keys import RasterFile, RecordFile
 from pf_fem.readers.records.netcdf.dataset import opened, valid_values
-from pf_fem.readers.records.netcdf.frame import Frame, Window
 from pf_fem.readers.records.netcdf.places import coordinates, thinned
 from pf_fem.readers.records.netcdf.point import Form, selected, values_along
 from pf_fem.readers.records.record import blaming

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from pf_fem.readers.grids.field import SAME_PLACE, Field
+from pf_fem.readers.grids.frame import Frame
 from pf_fem.readers.meshes.text import read_bytes
 from pf_fem.readers.records.keys import RasterFile
-from pf_fem.readers.records.netcdf.field import SAME_PLACE, Field
-from pf_fem.readers.records.netcdf.frame import Frame
 from pf_fem.readers.records.netcdf.places import in_units_of, system_of
 from pf_fem.readers.records.record import blaming, is_netcdf
 from pf_fem.readers.terrain import is_esri
