@@ -195,3 +195,18 @@ def test_dotted_keys_change_one_thing():
     ]:
         with pytest.raises(pf.InputError, match=message):
             case.replace({key: 1})
+
+
+def test_a_long_compilation_is_announced_once(monkeypatch):
+    import numba
+
+    from pf_fem.support import compiled
+
+    clock, told = iter(range(1, 10_000, 2)), []
+    with compiled.telling_of_long_compiles(lambda: told.append("quick")):
+        numba.njit(lambda x: x + 1)(1)
+    monkeypatch.setattr(compiled.time, "process_time", lambda: next(clock))
+    with compiled.telling_of_long_compiles(lambda: told.append("slow")):
+        for _ in range(4):
+            numba.njit(lambda x: x + 1)(1)
+    assert told == ["slow"]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,19 +67,9 @@ def write_blocks(
 
 def write_hdf5(comm: Comm, path: Path, blocks: Mapping[str, Block]) -> None:
     """An HDF5 file of contiguous datasets, which the ranks can fill without a parallel HDF5."""
-    h5py = import_with_own_hdf5("h5py")
 
     def lay_out(target: Path) -> dict[str, int]:
-        offsets = {}
-        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-        # HDF5 cannot recover from a failed write, so it writes to a sketch that cannot fail.
-        sketch = _Sketch()
-        with h5py.File(sketch, "w") as file:
-            for name, block in blocks.items():
-                dataset = file.create_dataset(name, block.shape, block.rows.dtype, dcpl=properties)
-                offsets[name] = dataset.id.get_offset()
+        sketch, offsets = _skeleton(*((n, b.shape, b.rows.dtype) for n, b in blocks.items()))
         with target.open("wb", buffering=0) as real:
             real.truncate(sketch.size)
             for offset, data in sketch.pieces:
@@ -86,6 +77,21 @@ def write_hdf5(comm: Comm, path: Path, blocks: Mapping[str, Block]) -> None:
         return offsets
 
     write_blocks(comm, path, blocks, lay_out)
+
+
+@lru_cache(maxsize=4)
+def _skeleton(*datasets: tuple[str, tuple[int, ...], Any]) -> tuple["_Sketch", dict[str, int]]:
+    """A file with no data yet, and where each dataset begins. Every snapshot has the same."""
+    h5py, offsets = import_with_own_hdf5("h5py"), {}
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    # HDF5 cannot recover from a failed write, so it writes to a sketch that cannot fail.
+    sketch = _Sketch()
+    with h5py.File(sketch, "w") as file:
+        for name, shape, kind in datasets:
+            offsets[name] = file.create_dataset(name, shape, kind, dcpl=properties).id.get_offset()
+    return sketch, offsets
 
 
 class _Sketch:

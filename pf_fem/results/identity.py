@@ -14,6 +14,7 @@ from pf_fem.results.checkpoint import checksum
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import reduce
 
+FACETS = "the facets of the boundaries"
 FIXED = ("materials", "boundaries", "initial", "spinup")
 """Tables that cannot change. Nor can the mesh, the start, and the places that are recorded."""
 
@@ -48,7 +49,7 @@ def identity(model: Model) -> dict[str, Any]:
     outer, inner = np.split(model.drivers.boundary.astype(np.int64) + 1, [exterior.cell.size])
     cells, comm = domain.original_cells, domain.comm
     facts["the cells of the materials"] = _digest(checksum(comm, material, cells))
-    facts["the facets of the boundaries"] = _digest(checksum(comm, outer, cells[exterior.cell]))
+    facts[FACETS] = _digest(checksum(comm, outer, cells[exterior.cell]))
     mine = model.fields.grid.skin_facet[outer.size :] < model.fields.owned_facets
     counts = reduce(comm, np.bincount(inner[mine], minlength=len(case.boundaries) + 1))
     facts |= {"the facets between cells": counts[1:].tolist()} if counts.any() else {}

@@ -23,7 +23,7 @@ from pf_fem.results import folder as folders
 from pf_fem.results.case_copy import write_case
 from pf_fem.results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from pf_fem.results.files import replace_file
-from pf_fem.results.identity import identity, require_same, series_identity
+from pf_fem.results.identity import FACETS, identity, require_same, series_identity
 from pf_fem.results.migration import upgrade_manifest
 from pf_fem.results.recorder import Recorder
 from pf_fem.results.result import Result
@@ -36,6 +36,7 @@ from pf_fem.runs.progress import Progress
 from pf_fem.runs.summary import summarise
 from pf_fem.solver.control import SAME_TIME, is_due, next_multiple
 from pf_fem.solver.spinup import SpinupRecord
+from pf_fem.support.compiled import telling_of_long_compiles
 from pf_fem.support.errors import InputError, Interrupted, RunError
 from pf_fem.support.parallel import Comm, from_root, reduce, world
 from pf_fem.support.units import format_duration
@@ -68,8 +69,10 @@ def run(
             temporary.callback(shutil.rmtree, folder)
         from_root(comm, lambda: folders.inspect(folder, resume, overwrite))
         # All that can be wrong with the input comes out before an earlier result is touched.
+        shown = Progress(progress and comm.rank == 0)
+        stack.enter_context(telling_of_long_compiles(shown.compiling))
         course = _course(case, comm, folder if resume else None, terms)
-        job = _Job(course, folder, Progress(progress and comm.rank == 0), began)
+        job = _Job(course, folder, shown, began)
         from_root(comm, lambda: stack.enter_context(folders.locked(folder)))
         from_root(comm, lambda: folders.inspect(folder, resume, overwrite))
         stack.callback(job.close)
@@ -141,7 +144,16 @@ class _Job:
                 problem = f"lies before the checkpoint, which is at {format_duration(time)}."
                 raise InputError(problem, key="time.end")
             mend = "Undo that, or start a new run from this one with initial.result."
-            require_same(numbers["identity"], self._identity | series_identity(model, time), mend)
+            before, now = numbers["identity"], self._identity | series_identity(model, time)
+            require_same(before | {FACETS: now[FACETS]}, now, mend)
+            if "format" in numbers["tables"]:
+                require_same(before, now, mend)
+            elif before[FACETS] != now[FACETS]:
+                self._course.warn(
+                    "the boundaries hold other facets than they did in this checkpoint of format "
+                    "1, whose top could take in a wall or leave out a cliff. The run goes on with "
+                    "the present ones."
+                )
         for damage in saved.skipped:
             self._course.warn(f"{damage} Continuing from {saved.path.name} instead.")
         arrays = saved.on_cells(model.domain)

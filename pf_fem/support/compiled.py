@@ -6,7 +6,9 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -14,6 +16,7 @@ from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
 _keys: dict[Any, str] = {}
@@ -37,15 +40,17 @@ def specialised(template: Any, **kernels: Any) -> Callable[..., Any]:
     """
     function = FunctionType(template.__code__, template.__globals__ | kernels)
     parts = (fingerprint(template.__module__), *(_keys[kernel] for kernel in kernels.values()))
-    return _compile(function, hashlib.sha256("".join(parts).encode()).hexdigest()[:16])
+    return _compile(
+        function, hashlib.sha256("".join(parts).encode()).hexdigest()[:16], inline=False
+    )
 
 
-def _compile(function: Callable[..., Any], key: str) -> Any:
+def _compile(function: Callable[..., Any], key: str, inline: bool = True) -> Any:
     """The `key` must change whenever the function would compile differently."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder() / "kernels" / key)
     try:
         # Inlining lets LLVM drop the reference counts of arrays that kernels pass to each other.
-        kernel = numba.njit(cache=True, error_model="numpy", forceinline=True)(function)
+        kernel = numba.njit(cache=True, error_model="numpy", forceinline=inline)(function)
     finally:
         numba.config.CACHE_DIR = before
     _keys[kernel] = key
@@ -70,6 +75,25 @@ def compiled_source(source: str) -> Callable[..., Any]:
     vars(module).update(math=math, np=np)
     exec(compile(source, path, "exec"), vars(module))
     return _compile(module.kernel, name)
+
+
+@contextmanager
+def telling_of_long_compiles(tell: Callable[[], None]) -> Iterator[None]:
+    """Call `tell` once, if the block finds itself compiling for more than a few seconds."""
+
+    class Listener(event.Listener):
+        since: float | None = None
+
+        def on_start(self, _: Any) -> None:
+            self.since = self.since or time.process_time()
+
+        def on_end(self, _: Any) -> None:
+            if self.since and time.process_time() > self.since + 3:
+                self.since = math.inf
+                tell()
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def record_type(fields: list[Any]) -> np.dtype[Any]:

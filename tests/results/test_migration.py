@@ -10,6 +10,7 @@ import pytest
 import pf_fem as pf
 from helpers import DAY, ROOT, make_case
 from pf_fem.results import migration
+from pf_fem.runs import job
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too near")
 TABLES = "history.csv", "annual.csv", "probes.csv", "annual_profiles.csv", "run.json"
@@ -135,3 +136,14 @@ def test_a_run_keeps_the_preset_that_it_began_with(tmp_path, given):
     told = any("keeps the conductivity" in doubt for doubt in result.summary["warnings"])
     assert told == ("conductivity" not in given)
     pd.testing.assert_frame_equal(result.history, pf.run(case(9, **former)).history)
+
+
+def test_a_top_that_was_drawn_otherwise_bars_only_later_formats(tmp_path, monkeypatch):
+    old, new = copy(tmp_path / "old"), copy(tmp_path / "new")
+    resume(new, "420 d")
+    identity = job.identity
+    monkeypatch.setattr(job, "identity", lambda model: identity(model) | {job.FACETS: "#other"})
+    with pytest.warns(pf.InputWarning, match="hold other facets"):
+        assert resume(old).summary["status"] == "finished"
+    with pytest.raises(pf.InputError, match="the facets of the boundaries changed"):
+        resume(new)
