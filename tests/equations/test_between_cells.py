@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 import pf_fem as pf
-from helpers import DAY, SOIL, make_case, rock
+from helpers import DAY, ROOT, SOIL, command, make_case, rock
 
 FOREVER = {"end": 2e16, "step": 1e16}
 CELLS = ["interval", "quadrilateral", "triangle", "hexahedron", "tetrahedron"]
@@ -92,3 +92,46 @@ def test_a_mat_that_freezes_the_ground_is_in_the_account_and_in_check():
     summary = pf.run(case).summary
     assert summary["energy"]["stored"] == pytest.approx(-30 * 20 * DAY, rel=1e-7)
     assert "mat: 8 facets, area 1, 8 of them between cells" in pf.check(case)
+
+
+SCRIPT = f"""
+import sys
+sys.path.insert(0, {str(ROOT / "tests")!r})
+from mpi4py import MPI
+import numpy as np, pf_fem as pf
+from helpers import make_case
+from dolfinx import mesh
+
+# Tall, so that the ranks meet along one of the level lines.
+own = mesh.create_rectangle(MPI.COMM_WORLD, [[0, 0], [1, 3]], [2, 6])
+level = mesh.locate_entities(own, 1, lambda x: np.isclose(x[1] % 0.5, 0) & (x[1] % 3 > 0))
+own.topology.create_connectivity(1, 2)
+middle = mesh.compute_midpoints(own, 1, level)
+level, side = level[middle[:, 1] % 0.5 < 0.1], middle[middle[:, 1] % 0.5 < 0.1, 0] > 0.5
+tags = mesh.meshtags(own, 1, level, 1 + side.astype(np.int32))
+siphon = dict(air_temperature=-9.0, conductance=5.0)
+others = dict(cold=dict(temperature=-9.0), siphon=dict(thermosyphon=siphon))
+for name, way in dict(cold="ufl", siphon="cached").items():
+    case = make_case(
+        mesh=pf.TaggedMesh(mesh=own, facet_tags=tags),
+        boundaries={{"1": dict(heat_flux=20.0), "2": others[name]}},
+        time=dict(end="3 d", step="1 d"),
+        solver=dict(assembly=way, tolerance=1e-8),
+        output=dict(probes=dict(p=dict(x=0.5, y=1.5))),
+    )
+    pf.run(case, name + sys.argv[1])
+"""
+
+
+def test_facets_between_two_ranks_count_once(tmp_path):
+    for ranks in (1, 2):
+        command(ranks, program=["-c", SCRIPT], ranks=ranks, cwd=tmp_path)
+    for name in ("cold", "siphon"):
+        one, two = (pf.Result(tmp_path / f"{name}{ranks}") for ranks in (1, 2))
+        heat = two.summary["energy"]["boundaries"]
+        assert heat["1"] == pytest.approx(20 * 2.5 * 3 * DAY)
+        assert heat == pytest.approx(one.summary["energy"]["boundaries"])
+        np.testing.assert_allclose(two.probes, one.probes, atol=1e-6)
+        np.testing.assert_allclose(
+            two.fields()["temperature"], one.fields()["temperature"], atol=1e-6
+        )

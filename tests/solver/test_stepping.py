@@ -243,3 +243,27 @@ def test_only_the_lagged_scheme_amplifies_a_disturbance(closure, stable):
     )
     gap = np.abs(first - second).max()
     assert gap < 1e-6 if stable else gap > 1e-3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"pc_type": "gamg"},
+        {"ksp_type": "bcgs", "pc_factor_levels": 1},
+        {"snes_linesearch_type": "bt"},
+        {"ksp_max_it": 1},
+    ],
+    ids=["multigrid", "factors", "backtracking", "the direct last resort"],
+)
+def test_other_solvers_agree_on_skew_cells(options, tmp_path):
+    tables = {
+        "mesh": unit_mesh("gmsh triangle", 8, tmp_path),
+        "time": {"end": "5 d", "step": "1 d"},
+    }
+    default, other = (
+        finish(make_case(**tables, solver={"petsc_options": o})) for o in ({}, options)
+    )
+    np.testing.assert_allclose(
+        other.to_frame().temperature, default.to_frame().temperature, atol=1e-5
+    )
+    assert other.cut_steps == 0
