@@ -12,10 +12,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from harness import SCRATCH, SHARED, check, clock, misses, target
 
-import pf_fem as pf
 from pf_fem.support.environment import import_with_own_hdf5
 
 CASE = """
@@ -34,20 +34,23 @@ bottom.heat_flux = 0.06
 
 
 def run_map(file: Path, end: str, ranks: int) -> tuple[float, float]:
-    """Seconds, and the peak MB of the largest rank. A cell is checked against its own run."""
-    case, folder = SCRATCH / "case.toml", SCRATCH / "map"
+    """Seconds, and the peak MB of the largest rank. A cell is checked against its own run.
+
+    Nothing is solved in this process, since its peak memory would count as its children's.
+    """
+    case, folder, single = SCRATCH / "case.toml", SCRATCH / "map", SCRATCH / "single"
     case.write_text(CASE.format(file=file, end=end))
     seconds, peak = clock("-m", "pf_fem", "map", case, "-o", folder, "--overwrite", "-n", ranks)
-    with pf.MapResult(folder).to_xarray() as data:
-        count, unfinished = data["status"].size, int((data["status"] != 0).sum())
-        cell = data.isel(
-            {name: 2 * size // 3 for name, size in data["status"].sizes.items()}
-        ).load()
-    print(f"  {count:,} columns to {end}, ranks: {ranks}: {seconds:.1f} s, {peak / 1e6:.0f} MB")
-    check("cells that did not finish", unfinished, 0)
-    place = {name: float(cell[name]) for name in ("latitude", "longitude")}
-    own = pf.run(pf.Case.from_file(case, {"boundaries.top.air_temperature.location": place})).annual
+    with xr.open_dataset(folder / "map.nc", engine="netcdf4") as data:
+        status = data["status"].load()
+        cell = data.isel({name: 2 * size // 3 for name, size in status.sizes.items()}).load()
+    print(f"  {status.size:,} columns to {end}, -n {ranks}: {seconds:.1f} s, {peak / 1e6:.0f} MB")
+    check("cells that did not finish", np.count_nonzero(status), 0)
+    place = ", ".join(f"{name} = {float(cell[name])}" for name in ("latitude", "longitude"))
+    setting = f"--set=boundaries.top.air_temperature.location={{ {place} }}"
+    clock("-m", "pf_fem", "run", case, "-o", single, "--overwrite", setting)
     names = ["active_layer_thickness", "thaw_depth", "mean_surface_temperature"]
+    own = pd.read_csv(single / "annual.csv")
     ours, theirs = (np.nan_to_num([table[name] for name in names]) for table in (cell, own))
     check("a cell against its own run", np.abs(ours - theirs).max(), 1e-9)
     return seconds, peak / 1e6
@@ -58,10 +61,11 @@ def daily_grid(columns: int, years: int) -> Path:
     side, days = round(math.sqrt(columns)), np.arange(366.0 * years + 1)
     random = np.random.default_rng(0)
     weather = -6 - 17 * np.cos(2 * np.pi * days / 365.25) + random.normal(0, 3, days.size)
-    air = weather[:, None, None] - np.linspace(0, 8, side)[:, None] + random.random(side)
+    local = random.random(side) - np.linspace(0, 8, side)[:, None]
+    air = np.add(weather[:, None, None], local, dtype="f4")
     axes = {"latitude": np.linspace(62, 70, side), "longitude": np.linspace(-160, -140, side)}
     time = "time", days, {"units": "days since 1901-01-01"}
-    values = ("time", *axes), air.astype("f4"), {"units": "degC"}
+    values = ("time", *axes), air, {"units": "degC"}
     import_with_own_hdf5("netCDF4")
     xr.Dataset({"tair": values}, axes | {"time": time}).to_netcdf(file := SCRATCH / "daily.nc")
     return file

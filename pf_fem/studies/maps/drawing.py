@@ -55,7 +55,7 @@ def draw(data: xr.Dataset, layers: list[Layer]) -> Figure:
         axes.grid(visible=False)
         axes.tick_params(labelsize=8)
         axes.ticklabel_format(useOffset=False)
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(2 if tallness > 1.5 else 4))
     for axes in cells[-columns:]:
         axes.set_xlabel(labels[0], fontsize=9)
     for axes in cells[::columns]:
@@ -98,7 +98,8 @@ def _coloured(layer: Layer) -> tuple[Floats, dict[str, Any]]:
         return positions, {"cmap": colours, "norm": Normalize(-0.5, count - 0.5)}
     if not layer.signed:
         return values, {"cmap": "viridis"}
-    # Only the shades that are needed, and none so pale as to pass for a masked cell.
+    # From the value nearest 0 to the furthest, and no shade so pale as to pass for a masked cell.
     levels = np.linspace(low, high, 256)
-    shades = 0.5 + np.where(levels > 0, 1, -1) * (0.06 + 0.42 * abs(levels) / abs(levels).max())
+    strength = (abs(levels) - abs(levels).min()) / (np.ptp(abs(levels)) or 1)
+    shades = 0.5 + np.where(levels > 0, 1, -1) * (0.1 + 0.38 * strength)
     return values, {"cmap": ListedColormap(colormaps["RdBu_r"](shades))}

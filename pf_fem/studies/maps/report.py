@@ -69,7 +69,7 @@ class _Page:
         for name in STATUSES:
             yield name.capitalize(), f"{self.counts[name]:,}"
         if (years := self.data["year"].to_numpy()).size:
-            yield "Years", f"{years[0]} to {years[-1]}"
+            yield "Years", " to ".join(map(str, np.unique(years[[0, -1]])))
 
     def notices(self) -> Iterator[str]:
         run = self.counts["finished"] + self.counts["failed"]
