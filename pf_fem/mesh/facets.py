@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx import common, la
 
 from pf_fem.mesh.domain import Domain
-from pf_fem.mesh.geometry import Geometry
+from pf_fem.mesh.geometry import Geometry, is_simplex
 from pf_fem.mesh.sides import sides_of
 from pf_fem.support.compiled import compiled
 from pf_fem.support.typing import Floats, Indices
@@ -84,7 +84,8 @@ def number_facets(domain: Domain) -> Numbering:
 
     vector = la.vector(cells, claimed.shape[1], np.int64)
     number = vector.array.reshape(claimed.shape)
-    number[claimed] = first + _in_waves(behind, count).argsort(kind="stable").argsort()
+    cell, side = np.nonzero(claimed)
+    number[cell, side] = first + _sequence(domain, cell, side, behind[cell, side])
     number[far] = number[near]
     vector.scatter_forward()
     number[near] = np.where(ours, number[near], number[far])
@@ -98,20 +99,32 @@ def number_facets(domain: Domain) -> Numbering:
     return Numbering(local, common.IndexMap(comm, count, ghosts, owners, 1202))
 
 
+def _sequence(domain: Domain, cell: Indices, side: Indices, other: Indices) -> Indices:
+    """A place for the facet on each `side` of a `cell`, in an order that suits the solvers."""
+    visits = np.arange(cell.size)
+    if not is_simplex(domain.geometry.shapes):
+        # In layered meshes a cell's first and last side lie across its column. ILU is nearly exact
+        # in thin layers if it takes those facets last, and along each column from one end.
+        across = (side == 0) | (side == len(domain.geometry.shapes.sides) - 1)
+        visits = np.lexsort((other >= 0, cell, across))
+    keys = _in_waves(cell[visits], other[visits], domain.geometry.volume.size)
+    places = np.empty_like(visits)
+    places[visits[keys.argsort(kind="stable")]] = np.arange(cell.size)
+    return places
+
+
 @compiled
-def _in_waves(behind: Indices, count: int) -> Indices:
+def _in_waves(cells: Indices, others: Indices, count: int) -> Indices:
     """Keys that sort the facets into waves, none of whose members share a cell.
 
-    A Gauss–Seidel sweep in that order gives what it would cell by cell. But its rows no longer wait
-    for each other, and alike ones come together, which makes it twice as fast on tetrahedra.
+    A sweep in that order gives what it would in the order given. But its rows no longer wait for
+    each other, and alike ones come together, which makes it twice as fast on tetrahedra.
     """
-    keys, f = np.empty(count, np.int64), 0
-    wave, seen = np.zeros(len(behind) + 1, np.int64), np.zeros(len(behind) + 1, np.int64)
-    for cell in range(len(behind)):
-        for other in behind[cell]:
-            if other >= -1:
-                wave[-1] = seen[-1] = 0
-                wave[cell] = wave[other] = max(wave[cell], wave[other], f // RUN * RUN) + 1
-                keys[f] = 32 * wave[cell] + 16 * (other < 0) + seen[cell] + seen[other]
-                seen[cell], seen[other], f = seen[cell] + 1, seen[other] + 1, f + 1
+    keys = np.empty(cells.size, np.int64)
+    wave, seen = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    for f in range(cells.size):
+        cell, other, wave[-1], seen[-1] = cells[f], others[f], 0, 0
+        wave[cell] = wave[other] = max(wave[cell], wave[other], f // RUN * RUN) + 1
+        keys[f] = 32 * wave[cell] + 16 * (other < 0) + seen[cell] + seen[other]
+        seen[cell], seen[other] = seen[cell] + 1, seen[other] + 1
     return keys

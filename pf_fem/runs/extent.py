@@ -4,11 +4,11 @@ The estimates are those of conduction in a half-space, without latent heat: by h
 that went on change, where this mesh ends?
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfc
 
 from pf_fem.equations.model import Model
 from pf_fem.physics.surface import scale_by_n_factors
@@ -24,6 +24,9 @@ TOLERATED_WAVE = 1.5
 """K of yearly amplitude. It dies away upwards, as a drift does not."""
 PERIODS = 8
 SIDES = {"left": (0, 0), "right": (0, 1), "front": (1, 0), "back": (1, 1)}
+
+# SciPy has this for arrays, but takes a tenth of a short run to import.
+erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 class Climate(NamedTuple):

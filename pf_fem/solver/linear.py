@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from itertools import count
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from pf_fem.assembly.system import System
 from pf_fem.equations.fields import Fields
 
-PATIENCE = 300
-"""Krylov iterations on the facets, after which a factorisation is quicker."""
+SWEEPS, PATIENCE = 30, 400
+"""Krylov iterations on the facets with SSOR, and then with ILU, before the next resort."""
 LARGEST_DIRECT = {1: 2e7, 2: 5e6, 3: 6e5}
 """Facets that can be factorised in a few gigabytes, by dimension."""
 _prefixes = count()
@@ -22,11 +23,15 @@ def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[
     domain = fields.domain
     if domain.dimension == 1 and domain.comm.size == 1:
         return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
-    if fields.hybrid and not any("pc_factor" in key or "sub_" in key for key in given):
-        # SSOR needs no factors and cannot break down, and Eisenstat's form of it costs no product.
-        # PETSc has that form on one rank only.
+    if not any("pc_factor" in key or "sub_" in key for key in given):
+        # SSOR needs no factors, and in Eisenstat's form no product. That form is for one rank.
         sweep = "eisenstat" if domain.comm.size == 1 else "sor"
-        return {"ksp_type": "gmres", "pc_type": sweep, f"pc_{sweep}_omega": 1.25}
+        relaxation = {"pc_type": sweep, f"pc_{sweep}_omega": 1.25}
+        if fields.hybrid:
+            return relaxation | {"ksp_type": "gmres"}
+        distance = domain.geometry.interior.distance
+        if domain.comm.size == 1 and distance.max(initial=0) < 2 * distance.min(initial=np.inf):
+            return relaxation | {"ksp_type": "cg" if symmetric else "bcgs"}
     krylov, factor = ("cg", "icc") if symmetric else ("bcgs", "ilu")
     if domain.comm.size == 1:
         return {"ksp_type": krylov, "pc_type": factor}
@@ -36,30 +41,42 @@ def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[
 class Condensed:
     """The Jacobian of a hybrid scheme, as PETSc's Python matrix and its exact preconditioner.
 
-    `ksp` solves for the facets, and takes the user's options. On slivers, or over steps that reach
-    across the mesh, it can crawl. The rest of that step is then solved directly.
+    `ksp` solves for the facets, and takes the user's options. Its sweeps crawl in thin layers and
+    over long steps, and incomplete factors can fail on slivers. So each hands the rest of the step
+    to the next, and the last resort is a whole factorisation.
     """
 
     def __init__(self, system: System, dimension: int, options: "Options") -> None:
-        self._system, comm = system, system.matrix.getComm()
-        self.ksp = PETSc.KSP().create(comm)
-        self.ksp.setOptionsPrefix(options.prefix)
-        self.ksp.setOperators(system.matrix)
-        self._direct: Any = None
-        chosen = any(key.startswith(("ksp_type", "pc_type")) for key in options.given)
-        if not chosen and system.matrix.getSize()[0] <= LARGEST_DIRECT[dimension]:
-            self.ksp.setTolerances(max_it=PATIENCE)
-            self._direct = PETSc.KSP().create(comm)
-            self._direct.setOperators(system.matrix)
-            self._direct.setType("preonly")
-            self._direct.getPC().setType("lu")
-            if comm.size > 1 or PETSc.Sys.hasExternalPackage("mumps"):
-                self._direct.getPC().setFactorSolverType("mumps")
-        self.iterations, self.failed, self._given_up = 0, False, False
+        self._system, self._prefix = system, options.prefix
+        self.ksp = self._solver("")
+        self._resorts = [self.ksp]
+        if not any(key.startswith(("ksp_type", "pc_type")) for key in options.given):
+            self.ksp.setTolerances(max_it=SWEEPS)
+            alone = self.ksp.getComm().size == 1
+            self._resorts.append(
+                factors := self._solver("factors_", "bcgs", "ilu" if alone else "bjacobi")
+            )
+            if system.matrix.getSize()[0] <= LARGEST_DIRECT[dimension]:
+                factors.setTolerances(max_it=PATIENCE)
+                self._resorts.append(direct := self._solver("direct_", "preonly", "lu"))
+                if PETSc.Sys.hasExternalPackage("mumps"):
+                    direct.getPC().setFactorSolverType("mumps")
+        self.iterations, self.failed, self._resort = 0, False, 0
+
+    def _solver(
+        self, name: str, method: str | None = None, preconditioner: str | None = None
+    ) -> Any:
+        ksp = PETSc.KSP().create(self._system.matrix.getComm())
+        ksp.setOptionsPrefix(self._prefix + name)
+        ksp.setOperators(self._system.matrix)
+        if method:
+            ksp.setType(method)
+            ksp.getPC().setType(preconditioner)
+        return ksp
 
     def serve(self, whole: Any) -> Any:
         """Become the preconditioner of the solver `whole`. Returns the matrix to give it."""
-        whole.setOptionsPrefix(f"{self.ksp.getOptionsPrefix()}whole_")
+        whole.setOptionsPrefix(f"{self._prefix}whole_")
         whole.setType("preonly")
         whole.getPC().setType("python")
         whole.getPC().setPythonContext(self)
@@ -71,7 +88,7 @@ class Condensed:
 
     def begin(self) -> None:
         """Start on a new step, which must owe nothing to the last."""
-        self.iterations, self._given_up = 0, False
+        self.iterations = self._resort = 0
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         """PETSc's name for the product."""
@@ -83,8 +100,9 @@ class Condensed:
         pc.setFailedReason(PETSc.PC.FailedReason.SUBPC_ERROR if self.failed else 0)
 
     def _invert(self, load: Any, solution: Any) -> None:
-        for ksp in (self.ksp, self._direct)[self._given_up : 2 if self._direct else 1]:
-            self._given_up = ksp is self._direct
+        for resort in range(self._resort, len(self._resorts)):
+            self._resort, ksp = resort, self._resorts[resort]
+            ksp.setTolerances(rtol=self.ksp.getTolerances()[0])
             ksp.solve(load, solution)
             self.iterations += ksp.getIterationNumber()
             self.failed = ksp.getConvergedReason() < 0

@@ -253,7 +253,7 @@ def test_only_the_lagged_scheme_amplifies_a_disturbance(closure, stable):
         {"snes_linesearch_type": "bt"},
         {"ksp_max_it": 1},
     ],
-    ids=["multigrid", "factors", "backtracking", "the direct last resort"],
+    ids=["multigrid", "factors", "backtracking", "the next resort"],
 )
 def test_other_solvers_agree_on_skew_cells(options, tmp_path):
     tables = {
