@@ -15,6 +15,7 @@ from ufl import dot, jump
 
 from pf_fem.assembly.grid import Grid, Place
 from pf_fem.equations.fields import Fields
+from pf_fem.mesh.sides import has_slivers
 
 CONTACT = 1e-30
 """m² K/W between a facet and itself: nothing, but for keeping 0 / 0 out of the law."""
@@ -74,11 +75,15 @@ def hybrid(fields: Fields, v: Any) -> Conduction:
     λ, λ_skin = (grid.symbol(at, fields.facet_temperature) for at in (Place.SIDES, Place.TRACE))
     μ, μ_skin = (ufl.TestFunction(grid.space(at)) for at in (Place.SIDES, Place.TRACE))
 
-    rise = ufl.as_vector([λ[f] - u for f in sides])
-    g = N.T * rise / volume
-    s = rise - R * g
-    # W/m³ out through each facet. Multiplied out into one matrix, it would lose digits in slivers.
-    flow = -k / volume * (N * (g - R.T * (D * s) / volume) + D * s)
+    def drawn_in(rise: Any) -> Any:
+        """W/m³ into the cell through each facet, for k = 1 and facets that are warmer by `rise`."""
+        g = N.T * rise / volume
+        s = rise - R * g
+        return (N * (g - R.T * (D * s) / volume) + D * s) / volume
+
+    # That is linear, so it is one symmetric matrix, which is quicker but loses digits in slivers.
+    rise, W = ufl.as_vector([λ[f] - u for f in sides]), ufl.sym(drawn_in(ufl.Identity(len(sides))))
+    flow = -k * (drawn_in(rise) if has_slivers(fields.domain) else W * rise)
     q_out = outflow(fields, λ_skin, CONTACT)
     balance = -dot(flow, μ) * grid.dx, q_out * μ_skin * grid.ds
     return Conduction(sum(flow) * v * grid.dx, q_out, balance, (λ, λ_skin))

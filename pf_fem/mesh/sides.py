@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.geometry import Geometry, Shapes, plane
 from pf_fem.mesh.vectors import ZERO, Vector, add, cross, dot, row
 from pf_fem.support.compiled import compiled
@@ -41,6 +42,18 @@ def sides_of(geometry: Geometry, cells: Indices) -> Sides:
     sides = Sides(np.empty(shape), np.empty((*shape, 3)), np.empty((*shape, 3)))
     _sides(geometry.shapes, geometry.centre, cells.astype(np.int64), geometry.axisymmetric, sides)
     return sides
+
+
+def has_slivers(domain: Domain) -> bool:
+    """Whether any cell is about a thousand times wider than it is thick. All ranks."""
+    geometry, dimension = domain.geometry, domain.dimension
+    size = geometry.volume / (2 * math.pi * geometry.centre[:, 0] if geometry.axisymmetric else 1)
+    sides = geometry.interior.cells, geometry.exterior.cell
+    distances = geometry.interior.distance, geometry.exterior.distance
+    flatness = (
+        (size[c] / d**dimension).max(initial=0) for c, d in zip(sides, distances, strict=True)
+    )
+    return max(domain.comm.allgather(max(flatness))) > 100.0**dimension
 
 
 def batches(count: int) -> Iterator[Indices]:

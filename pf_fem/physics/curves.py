@@ -208,8 +208,8 @@ class VanGenuchten(FreezingCurve):
 @compiled
 def _van_genuchten(curve: Record, d: float) -> Triple:
     n = curve.b
-    x = min((curve.a * (d + curve.c)) ** n, 1e300)
-    share = (curve.weight * (1 + x)) ** (1 / n - 1)
+    x = math.exp(min(n * math.log(curve.a * (d + curve.c)), 690.0))
+    share = math.exp((1 / n - 1) * math.log(curve.weight * (1 + x)))
     i = interval(curve.knots, curve.count, d)
     area = hermite(curve.knots, curve.areas, curve.values, i, min(d, curve.knots[i + 1]))[0]
     return share, (n - 1) * share * x / (1 + x) / (d + curve.c), area

@@ -90,6 +90,18 @@ def test_cached_loops_equal_the_form(kind, axisymmetric, tmp_path):
         assert_equal_to_round_off(getattr(ours, name), getattr(theirs, name))
 
 
+@pytest.mark.parametrize("kind", ["gmsh triangle", "tetrahedron"])
+def test_the_form_for_slivers_equals_the_tabulated_one(kind, tmp_path, monkeypatch):
+    plain = Rough(busy_case(kind, tmp_path))
+    monkeypatch.setattr("pf_fem.equations.heat.has_slivers", lambda domain: True)
+    careful = Rough(busy_case(kind, tmp_path))
+    assert plain.equations.kernels[0].kernel is not careful.equations.kernels[0].kernel
+    assert_equal_to_round_off(careful.jacobian(), plain.jacobian())
+    assert_equal_to_round_off(
+        careful.equations.balance.imbalance, plain.equations.balance.imbalance
+    )
+
+
 @pytest.mark.parametrize("kind", ["interval", "hexahedron", "gmsh triangle", "tetrahedron"])
 def test_jacobian_matches_finite_differences(kind, tmp_path):
     rough = Rough(busy_case(kind, tmp_path), seepage if kind == "gmsh triangle" else None)
