@@ -40,9 +40,8 @@ class System:
         cells = domain.mesh.topology.index_map(domain.dimension)
         self.groups = numbering.of_cell if numbering else domain.geometry.interior.cells
         """The unknowns that each cell, or each interior facet, couples."""
-        self.matrix, self.entries = make_matrix(
-            numbering.index_map if numbering else cells, self.groups
-        )
+        self.index_map = numbering.index_map if numbering else cells
+        self.matrix, self.entries = make_matrix(self.index_map, self.groups)
         self.eliminated: Eliminated | None = None
         self.size = self._owned = cells.size_local
         self._pinned: Indices = np.zeros(0, int)

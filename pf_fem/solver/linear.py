@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from pf_fem.assembly.relaxation import OMEGA, Relaxation
 from pf_fem.assembly.system import System
 from pf_fem.equations.fields import Fields
 
@@ -23,19 +24,21 @@ def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[
     domain = fields.domain
     if domain.dimension == 1 and domain.comm.size == 1:
         return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
-    if not any("pc_factor" in key or "sub_" in key for key in given):
-        # SSOR needs no factors, and in Eisenstat's form no product. That form is for one rank.
-        sweep = "eisenstat" if domain.comm.size == 1 else "sor"
-        relaxation = {"pc_type": sweep, f"pc_{sweep}_omega": 1.25}
-        if fields.hybrid:
-            return relaxation | {"ksp_type": "gmres"}
-        distance = domain.geometry.interior.distance
-        if domain.comm.size == 1 and distance.max(initial=0) < 2 * distance.min(initial=np.inf):
-            return relaxation | {"ksp_type": "cg" if symmetric else "bcgs"}
+    if fields.hybrid and _leaves_the_choice(given):
+        return {"ksp_type": "gmres", "pc_type": "none"}  # `Relaxation` has its own.
     krylov, factor = ("cg", "icc") if symmetric else ("bcgs", "ilu")
+    distance = domain.geometry.interior.distance
+    cubes = distance.max(initial=0) < 2 * distance.min(initial=np.inf)
+    if domain.comm.size == 1 and cubes and not fields.hybrid and _leaves_the_choice(given):
+        # Where no direction stands out, SSOR needs as few iterations and no factors.
+        return {"ksp_type": krylov, "pc_type": "eisenstat", "pc_eisenstat_omega": OMEGA}
     if domain.comm.size == 1:
         return {"ksp_type": krylov, "pc_type": factor}
     return {"ksp_type": krylov, "pc_type": "bjacobi", "sub_pc_type": factor}
+
+
+def _leaves_the_choice(given: Mapping[str, Any]) -> bool:
+    return not any(key.lstrip("-").startswith(("ksp_type", "pc_", "sub_")) for key in given)
 
 
 class Condensed:
@@ -50,7 +53,12 @@ class Condensed:
         self._system, self._prefix = system, options.prefix
         self.ksp = self._solver("")
         self._resorts = [self.ksp]
-        if not any(key.startswith(("ksp_type", "pc_type")) for key in options.given):
+        self._relaxation: Relaxation | None = None
+        if _leaves_the_choice(options.given):
+            self._relaxation, self._relaxed_load = Relaxation(system), system.matrix.createVecLeft()
+            self.ksp.setOperators(
+                _python_matrix(self._relaxation, system.matrix.getSizes(), self.ksp)
+            )
             self.ksp.setTolerances(max_it=SWEEPS)
             alone = self.ksp.getComm().size == 1
             self._resorts.append(
@@ -80,9 +88,7 @@ class Condensed:
         whole.setType("preonly")
         whole.getPC().setType("python")
         whole.getPC().setPythonContext(self)
-        sizes = ((self._system.size, PETSc.DECIDE),) * 2
-        matrix = PETSc.Mat().createPython(sizes, self, comm=whole.getComm())
-        matrix.setUp()
+        matrix = _python_matrix(self, ((self._system.size, PETSc.DECIDE),) * 2, whole)
         whole.setOperators(matrix)
         return matrix
 
@@ -103,11 +109,23 @@ class Condensed:
         for resort in range(self._resort, len(self._resorts)):
             self._resort, ksp = resort, self._resorts[resort]
             ksp.setTolerances(rtol=self.ksp.getTolerances()[0])
-            ksp.solve(load, solution)
+            if relaxation := not resort and self._relaxation:
+                relaxation.refresh()
+                relaxation.prepare(load.copy(self._relaxed_load).array)
+                ksp.solve(self._relaxed_load, solution)
+                relaxation.finish(solution.array)
+            else:
+                ksp.solve(load, solution)
             self.iterations += ksp.getIterationNumber()
             self.failed = ksp.getConvergedReason() < 0
             if not self.failed:
                 return
+
+
+def _python_matrix(context: Any, sizes: Any, ksp: Any) -> Any:
+    matrix = PETSc.Mat().createPython(sizes, context, comm=ksp.getComm())
+    matrix.setUp()
+    return matrix
 
 
 class Options:
