@@ -1,4 +1,4 @@
-"""A folder of format 1 opens whole, and resumes even if it is killed while it is upgraded."""
+"""Folders of each format open whole, and resume even if they are killed while upgraded."""
 
 import shutil
 import sys
@@ -147,3 +147,15 @@ def test_a_top_that_was_drawn_otherwise_bars_only_later_formats(tmp_path, monkey
         assert resume(old).summary["status"] == "finished"
     with pytest.raises(pf.InputError, match="the facets of the boundaries changed"):
         resume(new)
+
+
+def test_format_2_opens_whole_and_resumes(tmp_path):
+    old = pf.Result(folder := copy(tmp_path / "old", "format_2"))
+    assert old.summary["format_version"] == 2
+    assert old.to_xarray()["ice_volume"].notnull().all()
+    assert len(old.comparison) == old.summary["observations"]["count"]
+    assert old.fields().n_cells == 24
+    resumed = resume(folder)
+    whole = pf.run(pf.Case.from_file(folder / "case.toml"))
+    pd.testing.assert_frame_equal(resumed.probes, whole.probes, rtol=0, atol=1e-4)
+    pd.testing.assert_frame_equal(resumed.annual, whole.annual, rtol=0, atol=1e-3)
