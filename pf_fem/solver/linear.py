@@ -22,13 +22,15 @@ _prefixes = count()
 def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[str, Any]:
     """PETSc options that suit the mesh, and go with those that are `given`."""
     domain = fields.domain
-    if domain.dimension == 1 and domain.comm.size == 1:
-        return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
     if fields.hybrid and _leaves_the_choice(given):
         return {"ksp_type": "gmres", "pc_type": "none"}  # `Relaxation` has its own.
+    if domain.dimension == 1 and domain.comm.size == 1:
+        return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
     krylov, factor = ("cg", "icc") if symmetric else ("bcgs", "ilu")
     distance = domain.geometry.interior.distance
     cubes = distance.max(initial=0) < 2 * distance.min(initial=np.inf)
+    # Cells that come in lone pairs make PETSc's form of SSOR crash.
+    cubes &= len(distance) > domain.cell_count
     if domain.comm.size == 1 and cubes and not fields.hybrid and _leaves_the_choice(given):
         # Where no direction stands out, SSOR needs as few iterations and no factors.
         return {"ksp_type": krylov, "pc_type": "eisenstat", "pc_eisenstat_omega": OMEGA}
