@@ -24,7 +24,7 @@ def by_year(years: np.ndarray, series: dict[str, Floats], groups: Groups) -> Fig
     """A panel for each of `series`, which are (members, years)."""
     figure, cells = _bands(years, series, groups)
     for axes in cells:
-        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     return figure
 
 

@@ -74,6 +74,13 @@ def test_shares_of_a_known_function():
     assert first_order_share(pd.Series(b).astype(str), outcome) == pytest.approx((3 / 23, 0))
 
 
+def test_samples_that_recur_in_each_scenario_keep_their_own_shares():
+    strong, idle = np.tile(np.random.default_rng(0).random((2, 200)), 2)
+    outcome = strong + np.repeat([0, 12**-0.5 * 2], 200)  # The scenario has half the variance.
+    assert first_order_share(pd.Series(strong), outcome)[0] == pytest.approx(0.5, abs=0.04)
+    assert first_order_share(pd.Series(idle), outcome)[0] < 0.02
+
+
 def test_samples_follow_a_prior_and_a_logarithm():
     free = {"top": {"value": -1, "range": [-9, 7], "sd": 0.5}}
     free["flux"] = {"value": 2, "range": [0.01, 100], "log": True}

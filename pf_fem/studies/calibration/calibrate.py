@@ -22,7 +22,7 @@ from pf_fem.studies import sharing
 from pf_fem.studies.calibration import alternatives
 from pf_fem.studies.calibration.findings import Findings, remarks
 from pf_fem.studies.calibration.problem import Problem, fitted_until
-from pf_fem.studies.calibration.search import search
+from pf_fem.studies.calibration.search import rms, search
 from pf_fem.studies.vetting import require_own_mesh, vet
 from pf_fem.support.errors import InputError, InputWarning
 from pf_fem.support.parallel import Comm, from_root, world
@@ -153,6 +153,7 @@ def _fit_all(
 
         first = [share_of_range(p, fitted.get(key, p.value)) for key, p in problem.free.items()]
         findings = Findings(problem, search(problem, np.array(first), starts, seed, tell))
+        tell(1.0, rms(findings.fit.residuals))
         fitted = fitted or findings.values
         yield name, findings
 

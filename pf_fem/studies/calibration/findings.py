@@ -100,6 +100,11 @@ class Findings:
         fit, (fitted, held_out) = self.fit, summary["rmse"].values()
         if held_out is None:
             yield "no observation follows calibration.until, so nothing tests the fit."
+        if self.case.time.step == "auto":
+            yield (
+                "automatic steps make the misfit rough, which can stop the fit early and narrow "
+                "its intervals. Give time.step a duration."
+            )
         if not fit.converged:
             yield "the fit was still improving when it stopped. Calibrate calibrated.toml again."
         if typical > 1.5 * fitted + 0.05:

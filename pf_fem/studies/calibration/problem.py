@@ -25,8 +25,8 @@ from pf_fem.support.units import YEAR, format_duration
 
 DEFAULT_SD = 0.5
 """Of a prior, as a share of the range: it steadies the fit and says little more than the range."""
-DIFFERENCE = 0.01
-"""The step of a finite difference, as a share of the range: well above the solver's noise."""
+DIFFERENCE, LONG_DIFFERENCE = 0.01, 0.15
+"""Steps of finite differences, as shares of the range: well above the solver's noise."""
 SPINUP_TOLERANCE = 2e-3
 """K. A looser spin-up makes the misfit jump where its number of cycles changes."""
 
@@ -71,7 +71,7 @@ class Problem:
     """Fitting the free parameters of `case`, but for those `held`, up to `until` (s). All ranks."""
 
     def __init__(self, case: Case, until: float, held: set[str], comm: Comm) -> None:
-        self.case, self._comm, self.runs = case, comm, 1
+        self.case, self._comm, self.runs = case, comm, 2
         self.free = {n: p for n, p in (case.parameters or {}).items() if p.range and n not in held}
         self.guess = np.array([parameters.share_of_range(p, p.value) for p in self.free.values()])
         self.sd = np.array([parameters.sd_as_share(p) or DEFAULT_SD for p in self.free.values()])
@@ -98,6 +98,8 @@ class Problem:
                 )
         self.first_errors = self._errors(first)
         self._shortcuts = _shortcuts(case, first.times, step[self.readings.fitted].max())
+        if from_root(comm, lambda: self._residuals(self.guess)) is None:
+            self._shortcuts = {}
         self._known: dict[bytes, Floats | None] = {}
         self._jacobians: dict[bytes, Floats] = {}
 
@@ -150,40 +152,48 @@ class Problem:
         (here,) = self.residuals([x])
         assert here is not None
         jacobian = np.zeros((here.size, x.size))
-        # A second, longer step serves where the first failed or moved nothing: on a mesh that does
-        # not follow the layers, a thickness acts only as it passes a cell's centre.
-        for stretch in (1, -10):
+        for size in (DIFFERENCE, -LONG_DIFFERENCE):  # Again where it failed, or moved nothing.
             columns = np.flatnonzero(self.used & ~jacobian.any(axis=0)).tolist()
-            points = [self._neighbour(x, column, stretch) for column in columns]
+            points = [self._neighbour(x, column, size) for column in columns]
             for column, point, there in zip(columns, points, self.residuals(points), strict=True):
                 if there is not None:
                     jacobian[:, column] = (there - here) / (point - x)[column]
         self._jacobians = dict(list(self._jacobians.items())[-7:]) | {key: jacobian}
         return jacobian
 
-    def _neighbour(self, x: Floats, column: int, stretch: float) -> Floats:
+    def _neighbour(self, x: Floats, column: int, size: float) -> Floats:
         """A point beside `x` whose layers have as many cells, so the misfit is smooth between."""
-        parameter, size = list(self.free.values())[column], DIFFERENCE
+
+        def beside(size: float) -> list[Floats]:
+            steps = size * np.array([1, -1, 0.25, -0.25])
+            points = [x + step * (np.arange(x.size) == column) for step in steps]
+            return [point for point in points if 0 <= point[column] <= 1]
+
+        parameter, here = list(self.free.values())[column], self.case_at(x)
         assert parameter.range
         if not parameter.log and parameter.range[0] > 0:  # The range may span decades.
-            size = min(size, 3 * size * (x[column] + parameter.range[0] / np.ptp(parameter.range)))
-        steps = stretch * size * np.array([1, -1, 0.25, -0.25])
-        points = [x + step * (np.arange(x.size) == column) for step in steps]
-        points = [point for point in points if 0 <= point[column] <= 1]
-        cells = _cells_by_layer(self.case_at(x))
+            size *= min(1, 3 * (x[column] + parameter.range[0] / np.ptp(parameter.range)))
+        points, cells = beside(size), _cells_by_layer(here)
+        if cells == [] and _interfaces(self.case_at(points[0])) != _interfaces(here):
+            # On a fixed mesh a thickness acts only as it passes a cell's centre.
+            return beside(math.copysign(LONG_DIFFERENCE, size))[0]
         return next((p for p in points if _cells_by_layer(self.case_at(p)) == cells), points[0])
 
 
+def _interfaces(case: Case | None) -> list[float]:
+    materials = case.materials.values() if case else ()
+    return sorted({depth for material in materials for depth in material.depth or ()})
+
+
 def _cells_by_layer(case: Case | None) -> list[int] | None:
-    """For a mesh that follows the materials' depths. None where there is no case or no mesh."""
+    """The cells above each interface: [] on a fixed mesh, and None where there is no mesh."""
     if case is None:
         return None
     if not (layers := getattr(case.mesh, "column", None) or getattr(case.mesh, "terrain", None)):
         return []
-    depths = sorted({depth for one in case.materials.values() for depth in one.depth or ()})
     spacing = {"cells": layers.cells, "top_cell": layers.top_cell, "growth": layers.growth}
     try:
-        faces = layer_faces(layers.depth, depths, **spacing)
+        faces = layer_faces(layers.depth, depths := _interfaces(case), **spacing)
     except InputError:
         return None
     return np.searchsorted(faces, np.multiply(depths, 1 - 1e-9)).tolist()

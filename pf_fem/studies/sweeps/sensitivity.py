@@ -13,8 +13,9 @@ FEWEST_FOR_A_CURVE = 8
 def first_order_share(key: pd.Series, outcome: Floats) -> tuple[float, int]:
     """Var E[outcome | key] / Var outcome, and the sign of the trend; NaN and 0 if there is none.
 
-    Values that recur give the conditional means directly, which is exact on a full grid. Else a
-    parabola in the key's rank stands for them, less what it would explain by chance.
+    A few values that recur give the conditional means directly, which is exact on a full grid.
+    Many values are samples, whose means also hold the effects of the keys sampled with them. Of
+    those, only what a parabola in the key's rank explains is counted, less what chance would.
     """
     known = np.isfinite(outcome)
     key, outcome = key[known], outcome[known]
@@ -22,16 +23,15 @@ def first_order_share(key: pd.Series, outcome: Floats) -> tuple[float, int]:
     if levels < 2 or np.ptp(outcome) <= 1e-9 * np.abs(outcome).max():
         return math.nan, 0
     centred, is_number = outcome - outcome.mean(), key.dtype.kind in "if" and key.notna().all()
-    rank = (key.rank().to_numpy() - (count + 1) / 2) / count if is_number else np.zeros(count)
-    sign = int(np.sign(rank @ centred))
-    if 2 * levels <= count:
-        means = pd.Series(centred).groupby(key.to_numpy(), dropna=False).transform("mean")
-        return float(means @ means / (centred @ centred)), sign
-    if not is_number or count < FEWEST_FOR_A_CURVE:
-        return math.nan, sign
-    rest = centred - np.polyval(np.polyfit(rank, centred, 2), rank)
-    unexplained = float(rest @ rest / (centred @ centred)) * (count - 1) / (count - 3)
-    return max(1 - unexplained, 0.0), sign
+    groups = pd.Series(centred).groupby(key.to_numpy(), dropna=False)  # In rising order.
+    means, sizes = groups.mean().to_numpy(), groups.size().to_numpy()
+    between, rank = float(sizes @ means**2 / (centred @ centred)), np.linspace(-1, 1, levels)
+    sign = int(np.sign((sizes * rank) @ means)) if is_number else 0
+    if not is_number or levels < FEWEST_FOR_A_CURVE:
+        return between if 2 * levels <= count else math.nan, sign
+    rest = means - np.polyval(np.polyfit(rank, means, 2, w=np.sqrt(sizes)), rank)
+    unexplained = float(sizes @ rest**2 / (centred @ centred)) * (levels - 1) / (levels - 3)
+    return max(between - unexplained, 0.0), sign
 
 
 def shares(keys: pd.DataFrame, outcomes: dict[str, Floats]) -> pd.DataFrame:
