@@ -92,17 +92,23 @@ def test_samples_follow_a_prior_and_a_logarithm():
 @pytest.mark.parametrize(
     "text",
     [
-        'name,k,time.step,materials.rock.depth\nÅs,1.5,12 h,"[0, 1]"\n007,3,,\n',
+        'name,k,time.step,materials.rock.depth\n#Ås,1.5,12 h,"[0, 1]"\n007,3,,\n',
         "\ufeff# Sites\r\nname;parameters.k;time.step;materials.rock.depth\r\n"
-        "Ås;1,5;12 h;[0, 1]\r\n\r\n007;3\r\n",
-        "name\tk\ttime.step\tmaterials.rock.depth\nÅs\t1.5\t12 h\t[0, 1]\n007\t3\t\t\n",
+        "#Ås;1,5;12 h;[0, 1]\r\n\r\n007;3\r\n",
+        "name\tk\ttime.step\tmaterials.rock.depth\n#Ås\t1.5\t12 h\t[0, 1]\n007\t3\t\t\n",
     ],
 )
 def test_tables_as_people_save_them(tmp_path, text):
     (tmp_path / "sites.csv").write_text(text, encoding="utf-8")
     members = list_members(make_case(**SLAB), None, tmp_path / "sites.csv", None, 0)
     first = {"parameters.k": 1.5, "time.step": "12 h", "materials.rock.depth": [0, 1]}
-    assert (members.changes, members.names) == ([first, {"parameters.k": 3}], ["Ås", "007"])
+    assert (members.changes, members.names) == ([first, {"parameters.k": 3}], ["#Ås", "007"])
+
+
+def test_a_data_frame_keeps_its_integers_and_its_gaps():
+    table = pd.DataFrame({"mesh.column.cells": [4, 8], "k": [np.nan, 1.5]})
+    first, second = list_members(make_case(**SLAB), None, table, None, 0).changes
+    assert (repr(first), second["parameters.k"]) == ("{'mesh.column.cells': 4}", 1.5)
 
 
 def test_listed_values_may_hold_commas():

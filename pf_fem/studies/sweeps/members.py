@@ -22,7 +22,6 @@ from pf_fem.case.parameters import (
 )
 from pf_fem.readers.records import TableFile
 from pf_fem.readers.records.cells import read_rows
-from pf_fem.readers.records.layout import is_remark
 from pf_fem.readers.records.record import blaming
 from pf_fem.support.errors import InputError, suggest
 
@@ -131,8 +130,10 @@ def _tabled(case: Case, table: Any) -> list[Changes]:
     file = Path(table) if isinstance(table, str | os.PathLike) else None
     if file:
         rows = _read_table(file)
+    elif hasattr(table, "columns"):
+        rows = [row.dropna().to_dict() for _, row in table.astype(object).iterrows()]
     else:
-        rows = table.to_dict("records") if hasattr(table, "columns") else table
+        rows = table
     if not isinstance(rows, list | tuple) or not all(isinstance(row, Mapping) for row in rows):
         raise InputError("should be a file, a DataFrame or a list of dicts.", key="table")
     try:
@@ -140,7 +141,7 @@ def _tabled(case: Case, table: Any) -> list[Changes]:
             {
                 key if key == LABEL else _full_key(case, str(key)): _plain(value)
                 for key, value in row.items()
-                if key not in OUTCOME_COLUMNS and not (isinstance(value, float) and value != value)
+                if key not in OUTCOME_COLUMNS
             }
             for row in rows
         ]
@@ -157,7 +158,8 @@ def _read_table(file: Path) -> list[Changes]:
         source = TableFile(file=file, separator=separator)
         with blaming(source):
             rows = read_rows(source, (), [])[0]
-        return [pair for pair in zip(rows.numbers, rows, strict=True) if not is_remark(pair[1])]
+        # A remark has a space after its mark, since "#12" may be a borehole's name.
+        return [pair for pair in zip(rows.numbers, rows, strict=True) if pair[1][0][:2] != "# "]
 
     # Keys hold no separator, so the header shows it beyond doubt, whatever the values hold.
     if not (rows := rows_of(";")):
@@ -171,7 +173,7 @@ def _read_table(file: Path) -> list[Changes]:
     for number, cells in body:
         pairs = [pair for pair in itertools.zip_longest(header, cells) if pair[1]]
         if not all(key for key, _ in pairs):
-            mend = "Name every column, and put cells that hold the separator in quotes."
+            mend = "Put the keys in the first row, and quote cells that hold the separator."
             raise InputError(f"row {number} has a value under no key. {mend}", file)
         members.append({key: text if key == LABEL else _value(text) for key, text in pairs})
     return members
