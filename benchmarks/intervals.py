@@ -83,6 +83,11 @@ def held(seed: int, folder: Path) -> dict[str, bool]:
     """For each parameter of one borehole, whether its interval holds the truth."""
     case, truth = borehole(seed, folder)
     found = pf.calibrate(case, folder / str(seed)).summary["parameters"]
+    print(
+        seed,
+        *(f"{truth[k]:.3f}: {v['low']:.3f} to {v['high']:.3f}" for k, v in found.items()),
+        sep=" | ",
+    )
     return {name: found[name]["low"] <= truth[name] <= found[name]["high"] for name in truth}
 
 

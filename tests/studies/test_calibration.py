@@ -151,6 +151,13 @@ def test_draws_follow_the_cut_off_normal():
     assert stats.kstest(points[:, 2], stats.truncnorm(-2, 0, 1, 0.5).cdf).pvalue > 0.01
 
 
+def test_a_thickness_is_found_beyond_a_sensor(tmp_path, no_report):
+    case, truth = BOREHOLES["borehole"](5, tmp_path)
+    found = pf.calibrate(case.replace({"calibration.starts": 1}), tmp_path / "fit").case.parameters
+    assert case.parameters["peat"].value < 0.3 < truth["peat"]
+    assert found["peat"].value == pytest.approx(truth["peat"], abs=0.02)
+
+
 def test_some_made_up_boreholes_are_recovered(tmp_path, no_report):
     hits = [hit for seed in range(4) for hit in BOREHOLES["held"](seed, tmp_path).values()]
     assert sum(hits) >= 8  # True intervals fail this 4 times in 1000.

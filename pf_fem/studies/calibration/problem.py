@@ -151,17 +151,30 @@ class Problem:
             return self._jacobians[key]
         (here,) = self.residuals([x])
         assert here is not None
-        jacobian = np.zeros((here.size, x.size))
+        jacobian, case = np.zeros((here.size, x.size)), self.case_at(x)
         for size in (DIFFERENCE, -LONG_DIFFERENCE):  # Again where it failed, or moved nothing.
             columns = np.flatnonzero(self.used & ~jacobian.any(axis=0)).tolist()
-            points = [self._neighbour(x, column, size) for column in columns]
+            points = [self._neighbour(x, case, column, size) for column in columns]
             for column, point, there in zip(columns, points, self.residuals(points), strict=True):
                 if there is not None:
                     jacobian[:, column] = (there - here) / (point - x)[column]
         self._jacobians = dict(list(self._jacobians.items())[-7:]) | {key: jacobian}
         return jacobian
 
-    def _neighbour(self, x: Floats, column: int, size: float) -> Floats:
+    def beyond_sensors(self, x: Floats, column: int) -> list[Floats]:
+        """Points that differ from `x` in one parameter, and put a sensor into another layer."""
+
+        def layers(point: Floats) -> list[int]:
+            return np.searchsorted(_interfaces(self.case_at(point)), sensors).tolist()
+
+        sensors = np.unique(self.readings.depth)
+        points = [np.where(np.arange(x.size) == column, at, x) for at in np.linspace(0.03, 0.97, 9)]
+        here = layers(x)
+        if layers(points[0]) == here == layers(points[-1]):
+            return []
+        return [point for point in points if layers(point) != here]
+
+    def _neighbour(self, x: Floats, here: Case | None, column: int, size: float) -> Floats:
         """A point beside `x` whose layers have as many cells, so the misfit is smooth between."""
 
         def beside(size: float) -> list[Floats]:
@@ -169,7 +182,7 @@ class Problem:
             points = [x + step * (np.arange(x.size) == column) for step in steps]
             return [point for point in points if 0 <= point[column] <= 1]
 
-        parameter, here = list(self.free.values())[column], self.case_at(x)
+        parameter = list(self.free.values())[column]
         assert parameter.range
         if not parameter.log and parameter.range[0] > 0:  # The range may span decades.
             size *= min(1, 3 * (x[column] + parameter.range[0] / np.ptp(parameter.range)))

@@ -79,7 +79,12 @@ def search(
     def assessed(x: Floats) -> Uncertainty:
         return assess(residuals_at(x), problem.jacobian(x), *rows, problem.sd, weight)
 
-    _, x, _ = min(ends, key=lambda end: end[0])
+    cost, x, _ = min(ends, key=lambda end: end[0])
+    # The misfit has a ridge where a layer's edge passes a sensor, and a valley on either side.
+    for column in range(x.size):
+        if (other := _across_ridge(problem, x, column, weight, 2 * cost)) is not None:
+            ends.append(descend(other, SCOUTING, starts))
+            cost, x, _ = min(ends, key=lambda end: end[0])
     for attempt in range(3):  # The weight follows from the residuals, and they from the weight.
         weight = assessed(x).weight
         _, x, converged = descend(x, FINISHING, starts + min(attempt, 1))
@@ -87,3 +92,24 @@ def search(
             break
     reached = [(end, rms(residuals_at(end))) for _, end, _ in ends]
     return Fit(x, residuals_at(x), uncertainty, reached, converged)
+
+
+def _across_ridge(
+    problem: Problem, x: Floats, column: int, weight: float, worst: float
+) -> Floats | None:
+    """The most promising start beyond a sensor, if the other parameters may bring it below `worst`.
+
+    How far they may is judged by their derivatives at `x`.
+    """
+    if not (points := problem.beyond_sensors(x, column)):
+        return None
+    pull = np.sqrt(weight) / problem.sd
+    others = np.delete(np.vstack((problem.jacobian(x), np.diag(pull))), column, axis=1)
+    best = None
+    for point, residuals in zip(points, problem.residuals(points), strict=True):
+        if residuals is not None:
+            terms = np.append(residuals, pull * (point - problem.guess))
+            rest = terms - others @ np.linalg.lstsq(others, terms)[0]
+            if (cost := rest @ rest / 2) < worst:
+                best, worst = point, cost
+    return best
