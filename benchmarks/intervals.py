@@ -6,6 +6,7 @@ partly shared by its sensors. With `--closures`, boreholes of each closure are r
 
 import argparse
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -102,9 +103,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", nargs="?", type=int, default=40)
     parser.add_argument("--closures", action="store_true")
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first borehole")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", pf.InputWarning)
     with tempfile.TemporaryDirectory() as name:
-        folder, seeds = Path(name), range(options.count)
+        folder, seeds = Path(name), range(options.first, options.first + options.count)
         if options.closures:
             for closure in CLOSURES:
                 for seed in seeds:

@@ -100,7 +100,7 @@ def scores(fits: dict[str, Fit], counts: dict[str, int]) -> dict[str, float]:
     It counts independent readings, not all: else any extra parameter would win by fitting noise.
     """
     errors = {name: math.hypot(rms(fit.residuals), RESOLUTION) for name, fit in fits.items()}
-    readings = fits[min(errors, key=errors.__getitem__)].uncertainty.independent
+    readings = fits[min(errors, key=errors.__getitem__)].independent
     price = max(math.log(readings), 2.0)
     found = {name: 2 * readings * math.log(errors[name]) + price * counts[name] for name in fits}
     return {

@@ -42,7 +42,11 @@ class Findings:
     def summarise(self, count: int, seed: int) -> tuple[dict[str, Any], list[dict[str, float]]]:
         """The content of `calibration.json`, and `count` samples of the parameters."""
         problem, fit, random = self.problem, self.fit, np.random.default_rng(seed)
-        draws = draw(fit.x, fit.uncertainty.covariance, max(DRAWS, 2 * count), random)
+        scale = max(DRAWS, 2 * count) / sum(valley.odds for valley in fit.valleys)
+        parts = [
+            draw(one.x, one.covariance, round(scale * one.odds), random) for one in fit.valleys
+        ]
+        draws = random.permutation(np.concatenate(parts))
         tails = (1 - LEVEL) / 2, (1 + LEVEL) / 2
         low, high = np.quantile(draws, tails, axis=0)
         kept = (high - low) / np.ptp(prior_share(np.c_[tails].T, problem.guess, problem.sd), axis=0)
@@ -88,7 +92,7 @@ class Findings:
             "readings": {
                 "fitted": fit.residuals.size,
                 "held_out": depth.size - fit.residuals.size,
-                "independent": float(fit.uncertainty.independent),
+                "independent": float(fit.independent),
             },
             "trade_offs": trade_offs,
             "starts": [{"rmse": error, "parameters": problem.values(x)} for x, error in fit.ends],
@@ -113,17 +117,13 @@ class Findings:
                 "K), so a band from them is too wide. Fix a parameter that is undetermined or "
                 "trades off, or give it log = true."
             )
-        # A start that fits as well as the best, far outside its intervals, has found a rival.
-        sd = np.sqrt(np.diag(fit.uncertainty.covariance))
-        for x, error in fit.ends:
-            apart = np.abs(x - fit.x) > np.maximum(4 * sd, 0.1)
-            if apart.any() and error < fitted * (1 + 1 / fit.uncertainty.independent):
-                names = ", ".join(np.array(list(self.values))[apart])
-                yield (
-                    f"another start fits as well with quite different values of {names}, which the "
-                    "intervals leave out. Narrow the ranges to the values that you believe."
-                )
-                break
+        for valley in (one for one in fit.valleys[1:] if one.odds > 0.1):
+            apart = np.abs(valley.x - fit.x) / np.sqrt(fit.valleys[0].covariance.diagonal())
+            name, value = list(self.problem.values(valley.x).items())[apart.argmax()]
+            yield (
+                f"a second fit, with {name} = {value:.3g}, is nearly as good. The intervals and "
+                "the samples take in both. Narrow the range if you can rule one out."
+            )
 
 
 def remarks(summary: dict[str, Any]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The search for the best parameters: a few steps from each start, and then the best to its end."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from scipy.optimize import least_squares
 from scipy.stats import qmc
 
 from pf_fem.studies.calibration.problem import Problem
-from pf_fem.studies.calibration.uncertainty import Uncertainty, assess
+from pf_fem.studies.calibration.uncertainty import Uncertainty, assess, log_odds
 from pf_fem.support.errors import RunError
 from pf_fem.support.typing import Floats
 
@@ -16,6 +17,17 @@ SCOUTING, FINISHING = 5, 25
 """The most trial points from each start, and then from the best of their ends."""
 FIRST_WEIGHT = 1e-3
 """The priors' weight (K² a reading) until residuals are known: 0.2 K, and 40 independent ones."""
+LEAST_ODDS = 0.02
+"""Another valley of the misfit counts if it is this likely, against the best."""
+
+
+@dataclass(frozen=True)
+class Valley:
+    """A local best `x`, with its `covariance` and its `odds` against the best of all."""
+
+    x: Floats
+    covariance: Floats
+    odds: float
 
 
 @dataclass(frozen=True)
@@ -24,7 +36,10 @@ class Fit:
 
     x: Floats
     residuals: Floats
-    uncertainty: Uncertainty
+    independent: float
+    """So many independent readings would tell as much."""
+    valleys: list[Valley]
+    """The best one first."""
     ends: list[tuple[Floats, float]]
     converged: bool
 
@@ -62,7 +77,7 @@ def search(
 
     if not first.size:
         found = residuals_at(first)
-        return Fit(first, found, Uncertainty(np.zeros((0, 0)), weight, found.size), [], True)
+        return Fit(first, found, found.size, [Valley(first, np.zeros((0, 0)), 1.0)], [], True)
 
     # The trust region is as wide as its start is far from 0, and shrinks at a face: keep off both.
     others = 0.1 + 0.8 * qmc.LatinHypercube(first.size, seed=seed).random(starts - 1)
@@ -90,8 +105,26 @@ def search(
         _, x, converged = descend(x, FINISHING, starts + min(attempt, 1))
         if (uncertainty := assessed(x)).weight > weight / 2:
             break
+    valleys = [Valley(x, uncertainty.covariance, 1.0)]
+
+    def odds_of_new(end: Floats) -> float:
+        """0 for a point that a known valley covers."""
+        for valley in valleys:
+            if (abs(end - valley.x) <= 2 * np.sqrt(valley.covariance.diagonal())).all():
+                return 0.0
+        if np.array_equal(residuals_at(end), residuals_at(x)):
+            return 0.0
+        priors = [np.sum(((point - problem.guess) / problem.sd) ** 2) / 2 for point in (x, end)]
+        data = log_odds(residuals_at(x), residuals_at(end), *rows)
+        return math.exp(min(data + priors[0] - priors[1], 0))
+
+    for _, end, _ in ends:
+        if odds_of_new(end) > LEAST_ODDS / 10:  # It has had only a few steps.
+            _, end, _ = descend(end, SCOUTING, starts + 1)
+            if (odds := odds_of_new(end)) > LEAST_ODDS:
+                valleys.append(Valley(end, assessed(end).covariance, odds))
     reached = [(end, rms(residuals_at(end))) for _, end, _ in ends]
-    return Fit(x, residuals_at(x), uncertainty, reached, converged)
+    return Fit(x, residuals_at(x), uncertainty.independent, valleys, reached, converged)
 
 
 def _across_ridge(

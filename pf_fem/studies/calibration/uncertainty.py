@@ -17,6 +17,7 @@ from pf_fem.support.typing import Floats, Indices
 
 LOWEST_BAND = 4
 """So many cosines, the mean among them, share the first block. Fewer would tell too little."""
+FEWEST_DEGREES = 2
 RESOLUTION = 0.003
 """K. No thermometer is better, however well made-up data may fit."""
 LEVEL = 0.9
@@ -52,10 +53,15 @@ def assess(
         return Uncertainty(np.diag(sd**2), weight, float(residuals.size))
 
     # Few cosines give a rough variance: widen by Student's t, with Satterthwaite's degrees of
-    # freedom. All parameters take the fewest, so that their trade-offs keep their directions.
-    variances = np.array([np.diag(inverse @ part @ inverse) for part in parts])
-    variances = variances[:, variances.any(axis=0)]
-    roughness = (variances / variances.sum(axis=0)).T ** 2 @ (1 / np.diff(edges))
+    # freedom, less those that the fit used up. All parameters take the fewest, so that their
+    # trade-offs keep their directions.
+    seen = [_part(errors[band], slopes[band], 0 * scatter) for band in bands]
+    whole, left = (
+        np.array([np.diag(inverse @ part @ inverse) for part in each])[:, scatter.diagonal() > 0]
+        for each in (parts, seen)
+    )
+    freedom = (np.diff(edges)[:, None] * left / whole.clip(1e-300)).clip(FEWEST_DEGREES)
+    roughness = ((whole / whole.sum(axis=0)) ** 2 / freedom).sum(axis=0)
     quantile = (1 + LEVEL) / 2
     widening = special.stdtrit(1 / roughness.max(), quantile) / special.ndtri(quantile)
 
@@ -63,6 +69,16 @@ def assess(
     covariance = widening**2 * scatter + weight**2 * inverse @ prior @ inverse
     squares = float(residuals @ residuals) + residuals.size * RESOLUTION**2
     return Uncertainty(covariance, matched, min(squares / matched, residuals.size))
+
+
+def log_odds(residuals: Floats, rival: Floats, step: Indices, depth: Floats) -> float:
+    """For the fit with the `rival` residuals, against that with `residuals`.
+
+    It is their difference in squares, over the errors' variance in the direction between them.
+    """
+    apart = rival - residuals
+    variance = assess(residuals, apart[:, None], step, depth, np.ones(1), 0.0).covariance.item()
+    return float((residuals @ residuals - rival @ rival) / (2 * variance * (apart @ apart)))
 
 
 def _spectra(
