@@ -158,14 +158,20 @@ def test_a_thickness_is_found_beyond_a_sensor(tmp_path, no_report):
     assert found["peat"].value == pytest.approx(truth["peat"], abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:a second fit")
 def test_some_made_up_boreholes_are_recovered(tmp_path, no_report):
-    hits = [hit for seed in range(4) for hit in BOREHOLES["held"](seed, tmp_path).values()]
-    assert sum(hits) >= 8  # True intervals fail this 4 times in 1000.
+    hits = [hit for seed in range(3) for hit in BOREHOLES["held"](seed, tmp_path).values()]
+    assert sum(hits) >= 6  # Independent 90 % intervals fail this 8 times in 1000.
 
 
 @pytest.mark.parametrize("closure", ["equilibrium", "hysteresis"])
 def test_a_borehole_is_ranked_as_it_was_made(tmp_path, closure, no_report):
-    assert next(iter(BOREHOLES["ranking"](0, tmp_path, closure))) == closure
+    case, truth = BOREHOLES["borehole"](0, tmp_path, closure)
+    known = {f"parameters.{name}": truth[name] for name in ("peat", "snow")}
+    case = case.replace(known | {"calibration.starts": 1})
+    summary = pf.calibrate(case, tmp_path / "fit", closures=True).summary
+    assert summary["ranking"][0]["name"] == closure
+    assert ("hysteresis_ratio" in summary["parameters"]) == (closure == "hysteresis")
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ from typing import Any
 
 from pf_fem.case import toml
 from pf_fem.case.case import Case, blame, varied, written_at
-from pf_fem.studies.calibration.search import Fit, rms
-from pf_fem.studies.calibration.uncertainty import RESOLUTION
+from pf_fem.studies.calibration.findings import Findings
+from pf_fem.studies.calibration.search import rms
+from pf_fem.studies.calibration.uncertainty import log_odds
 from pf_fem.support.errors import InputError
 
 RATE, SHIFT, RATIO = "kinetic_rate", "hysteresis_shift", "hysteresis_ratio"
@@ -94,15 +95,18 @@ def _colder_curve(case: Case, name: str) -> dict[str, Any]:
     return curve
 
 
-def scores(fits: dict[str, Fit], counts: dict[str, int]) -> dict[str, float]:
-    """The Bayesian information criterion of each fit with its count of parameters; the best has 0.
+def scores(rivals: dict[str, Findings]) -> dict[str, float]:
+    """The Bayesian information criterion of each fit, in rising order from 0.
 
-    It counts independent readings, not all: else any extra parameter would win by fitting noise.
+    Its likelihood allows for correlated errors: else any extra parameter would win by fitting them.
     """
-    errors = {name: math.hypot(rms(fit.residuals), RESOLUTION) for name, fit in fits.items()}
-    readings = fits[min(errors, key=errors.__getitem__)].independent
-    price = max(math.log(readings), 2.0)
-    found = {name: 2 * readings * math.log(errors[name]) + price * counts[name] for name in fits}
+    closest = min(rivals.values(), key=lambda one: rms(one.fit.residuals))
+    rows, price = closest.problem.readings.fitted_rows, max(math.log(closest.fit.independent), 2)
+    found = {
+        name: price * int(one.problem.used.sum())
+        - 2 * log_odds(closest.fit.residuals, one.fit.residuals, *rows)
+        for name, one in rivals.items()
+    }
     return {
         name: found[name] - min(found.values()) for name in sorted(found, key=found.__getitem__)
     }

@@ -101,8 +101,7 @@ def calibrate(
             found = dict(_fit_all(problems, settings.starts, seed, meter))
         finally:
             meter.close()
-        counts = {name: int(problem.used.sum()) for name, problem in problems.items()}
-        scores = alternatives.scores({name: one.fit for name, one in found.items()}, counts)
+        scores = alternatives.scores(found)
         best = found[next(iter(scores))]
         summary, samples = best.summarise(settings.samples, seed)
         for name in sorted(idle & summary["parameters"].keys()):

@@ -41,6 +41,11 @@ class Readings:
     step: Indices
     fitted: Mask
 
+    @property
+    def fitted_rows(self) -> tuple[Indices, Floats]:
+        """The step and the depth of each fitted reading."""
+        return self.step[self.fitted], self.depth[self.fitted]
+
 
 def fitted_until(case: Case) -> float:
     """The last time (s) whose observations are fitted. Refuses a case that has none to fit."""

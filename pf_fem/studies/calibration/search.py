@@ -53,8 +53,7 @@ def search(
     problem: Problem, first: Floats, starts: int, seed: int, tell: Callable[[float, float], None]
 ) -> Fit:
     """Fit from `first` and other `starts`. `tell` hears the share done and the RMS residual (K)."""
-    readings = problem.readings
-    rows = readings.step[readings.fitted], readings.depth[readings.fitted]
+    rows = problem.readings.fitted_rows
     weight = FIRST_WEIGHT * rows[0].size
 
     def residuals_at(x: Floats) -> Floats:
@@ -112,8 +111,6 @@ def search(
         for valley in valleys:
             if (abs(end - valley.x) <= 2 * np.sqrt(valley.covariance.diagonal())).all():
                 return 0.0
-        if np.array_equal(residuals_at(end), residuals_at(x)):
-            return 0.0
         priors = [np.sum(((point - problem.guess) / problem.sd) ** 2) / 2 for point in (x, end)]
         data = log_odds(residuals_at(x), residuals_at(end), *rows)
         return math.exp(min(data + priors[0] - priors[1], 0))

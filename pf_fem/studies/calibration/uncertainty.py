@@ -76,9 +76,11 @@ def log_odds(residuals: Floats, rival: Floats, step: Indices, depth: Floats) -> 
 
     It is their difference in squares, over the errors' variance in the direction between them.
     """
-    apart = rival - residuals
-    variance = assess(residuals, apart[:, None], step, depth, np.ones(1), 0.0).covariance.item()
-    return float((residuals @ residuals - rival @ rival) / (2 * variance * (apart @ apart)))
+    if not (apart := rival - residuals).any():
+        return 0.0
+    along = assess(residuals, apart[:, None], step, depth, np.ones(1), 0.0).covariance.item()
+    variance = along * (apart @ apart) + residuals.size * RESOLUTION**2
+    return float((residuals @ residuals - rival @ rival) / (2 * variance))
 
 
 def _spectra(
