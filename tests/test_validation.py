@@ -1,6 +1,7 @@
 """Other people's measurements, meshes and terrain. The figures are those of docs/validation.md."""
 
 import re
+import runpy
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pf_fem as pf
 from helpers import DAY, ROOT, SOIL, command, write_case
 
 PAGE = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
+SITES = runpy.run_path(str(ROOT / "demos/validation/validate.py"))
 GRADING = {"depth": 33.0, "top_cell": 0.04, "growth": 1.3}
 
 
@@ -24,18 +26,14 @@ def rmse(pairs):
     return np.sqrt(np.mean((pairs["modelled"] - pairs["measured"]) ** 2))
 
 
-def misfits(pairs):
-    """The RMSE at each depth and over all, and the bias."""
-    by_depth = [rmse(rows) for _, rows in pairs.groupby("depth")]
-    return [*by_depth, rmse(pairs), np.mean(pairs["modelled"] - pairs["measured"])]
-
-
 def test_gipl_site(shared, shared_data):
     measured = shared_data / "gipl_site/measured.csv"
     overrides = {"observations": {"file": str(measured)}}
     result = pf.run(pf.Case.from_file(shared / "cases/gipl_site.toml", overrides))
     assert rmse(result.comparison) <= 1.45
-    assert_documented("RMSE (K)", misfits(result.comparison)[:-1])
+    assert_documented(
+        "RMSE (K)", [*result.comparison.groupby("depth").apply(rmse), rmse(result.comparison)]
+    )
     thaws = result.annual["thaw_depth"][:2]
     np.testing.assert_allclose(thaws, [0.62, 0.41], rtol=0, atol=0.03)
     assert_documented("Modelled", thaws)
@@ -45,23 +43,34 @@ def test_gipl_site(shared, shared_data):
     assert_documented("Measured", [pf.diagnostics.thaw_depth(depths, year) for year in years])
 
 
-@pytest.mark.parametrize("driver", ["Air", "Surface"])
-def test_alaska_cold_site_9_from_its_raw_file(shared_data, driver):
-    file = str(shared_data / "alaska_cold/site9.csv")
-    overrides = {"observations.file": file, "boundaries.top.air_temperature.file": file}
-    fitted = {"peat": 0.18, "saturation": 0.96, "porosity": 0.74, "n_thawing": 0.89, "snow": 0.24}
-    overrides |= {f"parameters.{name}": value for name, value in fitted.items()}
-    if driver == "Surface":
-        overrides["boundaries.top"] = {"temperature": {"file": file, "column": "Soil1Temp_C"}}
-    result = pf.run(pf.Case.from_file(ROOT / "demos/validation/site9.toml", overrides))
-    assert result.summary["spinup"]["converged"]
+def documented_errors(label):
+    (row,) = re.findall(rf"^\| {label}[^|]*\| ([\d.]+) \| ([\d.]+) \|", PAGE, re.MULTILINE)
+    return list(map(float, row))
+
+
+def test_the_gipl_site_calibrated_from_its_surface_sensor(shared_data, tmp_path):
+    _, case = next(SITES["gipl"](shared_data))
+    summary = pf.calibrate(case.replace({"calibration.starts": 1}), tmp_path).summary
+    assert summary["rmse_before"]["held_out"] == pytest.approx(0.69, abs=0.01)
+    errors = list(summary["rmse"].values())
+    assert errors == pytest.approx(documented_errors("GIPL, surface"), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("site", "label", "days"), [("site9", "Site 9, air", 365), ("murtel", "Murtèl, 4", 3653)]
+)
+def test_the_fitted_values_give_the_documented_errors(shared_data, site, label, days):
+    _, case = next(SITES[site](shared_data))
+    values = dict(re.findall(r"^\| `(\w+)`[^|]*\| ([\d.]+) \|", PAGE, re.MULTILINE))
+    result = pf.run(case.replace({f"parameters.{k}": float(values[k]) for k in case.parameters}))
     assert result.summary["energy_error"] <= 1e-6
-    pairs = result.comparison
-    if driver == "Surface":
-        pairs = pairs[pairs["depth"] > 0]
-    fitted = pairs["time"] <= 365 * DAY
-    assert_documented(f"{driver}, first year", misfits(pairs[fitted]))
-    assert_documented(f"{driver}, second year", misfits(pairs[~fitted]))
+    fitted = (pairs := result.comparison)["time"] <= days * DAY
+    errors = [rmse(pairs[fitted]), rmse(pairs[~fitted])]
+    assert errors == pytest.approx(documented_errors(label), abs=0.006)
+
+
+def test_twenty_stations_have_enough_data(shared_data, tmp_path):
+    assert len(list(SITES["stations"](shared_data, tmp_path))) == 20
 
 
 def test_every_foreign_mesh_runs_on_two_ranks(shared_data, tmp_path):

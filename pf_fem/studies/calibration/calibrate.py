@@ -98,7 +98,7 @@ def calibrate(
 
     with sharing.study_folder(folder, "calibration", FILES, {}, comm, **flags):
         try:
-            found = dict(_fit_all(problems, settings.starts, seed, meter))
+            found = _fit_all(problems, settings.starts, seed, meter)
         finally:
             meter.close()
         scores = alternatives.scores(found)
@@ -137,24 +137,34 @@ def _vetted_until(case: Case, cases: dict[str, Case]) -> float:
 
 def _fit_all(
     problems: dict[str, Problem], starts: int, seed: int, meter: Meter
-) -> Iterator[tuple[str, Findings]]:
-    """Each alternative sets out from the first one's fit, so that none loses by a poor start."""
-    fitted: dict[str, float] = {}
+) -> dict[str, Findings]:
+    """Alternatives also set out from the closest fit so far, so that none loses by a poor start."""
+    found: dict[str, Findings] = {}
+
+    def closest() -> Findings:
+        return min(found.values(), key=lambda one: rms(one.fit.residuals))
+
+    def fit(problem: Problem, starts: int, before: float, share: float) -> Findings:
+        def tell(done: float, rmse: float) -> None:
+            meter.show(before + share * done, lambda: f"run {problem.runs:,}, {rmse:.2f} K")
+
+        values = closest().values if found else {}
+        first = [share_of_range(p, values.get(key, p.value)) for key, p in problem.free.items()]
+        findings = Findings(problem, search(problem, np.array(first), starts, seed, tell))
+        tell(1.0, rms(findings.fit.residuals))
+        return findings
+
     for number, (name, problem) in enumerate(problems.items()):
         count, readings = len(problem.free), problem.readings.fitted.sum()
         meter.say(
             f"Fitting {count} parameter{'s' * (count != 1)} to {readings:,} readings"
             + (f": {name}" if name else "")
         )
-
-        def tell(done: float, rmse: float, number: int = number, of: Problem = problem) -> None:
-            meter.show((number + done) / len(problems), lambda: f"run {of.runs:,}, {rmse:.2f} K")
-
-        first = [share_of_range(p, fitted.get(key, p.value)) for key, p in problem.free.items()]
-        findings = Findings(problem, search(problem, np.array(first), starts, seed, tell))
-        tell(1.0, rms(findings.fit.residuals))
-        fitted = fitted or findings.values
-        yield name, findings
+        found[name] = fit(problem, starts, number / len(problems), 1 / len(problems))
+    for name in list(found)[: list(found.values()).index(closest())]:
+        again = fit(problems[name], 1, 1.0, 0.0)
+        found[name] = min(found[name], again, key=lambda one: rms(one.fit.residuals))
+    return found
 
 
 def _write(
