@@ -2,7 +2,7 @@
 
 python benchmarks/against.py OTHER_CHECKOUT [NAME ...]
 
-Both run the other's demos, in turn, and the quickest of three counts.
+Both run the other's demos, in turn, and the quicker of two counts.
 """
 
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness import ROOT, SCRATCH, SHARED, clock
 
-ROUNDS = 3
+ROUNDS = 2
 CENTURY = [f"boundaries.top.{key}.repeat=730 d" for key in ("air_temperature", "snow.depth")]
 CENTURY += ["time.end=100 yr", "output.every=1 yr"]
 
