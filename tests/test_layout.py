@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 
 NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
-OTHER_LIBRARIES = {"_cpp_object"}
+OTHER_LIBRARIES = {"_cpp_object", "_cache", "_rebuild", "_reduce"}
 
 
 def trespasses(source):

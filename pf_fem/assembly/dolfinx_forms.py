@@ -17,7 +17,7 @@ from dolfinx import mesh as meshing
 from pf_fem.assembly.grid import Grid, Place, Symbol, place_of
 from pf_fem.assembly.system import System
 from pf_fem.assembly.walk import BETWEEN, CELLS, SKIN, simplify
-from pf_fem.support.compiled import cache_folder
+from pf_fem.support.cache import cache_folder
 from pf_fem.support.environment import replace_unreadable_configuration
 from pf_fem.support.typing import Floats, Indices
 

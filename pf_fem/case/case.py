@@ -17,6 +17,7 @@ from pf_fem.case.materials import Material
 from pf_fem.case.meshes import Mesh, TaggedMesh
 from pf_fem.case.observations import Observations
 from pf_fem.case.parameters import Formulas, Parameter
+from pf_fem.case.site import Site
 from pf_fem.case.source import Source, as_written, edited
 from pf_fem.case.values import Quantity, Value
 from pf_fem.support import limits
@@ -45,6 +46,8 @@ class Case(Table):
     parameters: dict[str, Parameter] | None = None
     calibration: Calibration | None = None
     map: Map | None = None
+    site: Site | None = None
+    title: str | None = None
     _file: Path | None = PrivateAttr(None)
     _source: Source = PrivateAttr()
 

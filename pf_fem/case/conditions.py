@@ -6,6 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from pf_fem.case import values
+from pf_fem.case.flow import FLOW_QUANTITIES, Opening
+from pf_fem.case.periods import Period
 from pf_fem.case.series import Series
 from pf_fem.case.values import FORMS, Function, Quantity, Value, form_of
 from pf_fem.physics.knots import require_ordered
@@ -46,10 +48,11 @@ BOUNDARY_QUANTITIES = {
     "transfer_coefficient": values.TRANSFER_COEFFICIENT,
     "thermosyphon.air_temperature": values.AIR_TEMPERATURE,
     "thermosyphon.conductance": values.TRANSFER_COEFFICIENT,
+    **FLOW_QUANTITIES,
 }
 
 
-class Boundary(Table):
+class Boundary(Opening, Period):
     """One of `temperature`, `heat_flux` (W/m², inwards), `air_temperature` and `thermosyphon`.
 
     The air acts through any of `n_factors`, `snow` and a `transfer_coefficient` (W/(m² K)).
@@ -63,9 +66,16 @@ class Boundary(Table):
     transfer_coefficient: Value | None = None
     thermosyphon: Thermosyphon | None = None
 
+    @property
+    def has_a_surface(self) -> bool:
+        """Whether snow or an energy balance, with a state of their own, lie over the ground."""
+        return False
+
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        self._exactly_one("temperature", "heat_flux", "air_temperature", "thermosyphon")
+        kinds = "temperature", "heat_flux", "air_temperature", "thermosyphon"
+        if not self.is_open or any(getattr(self, kind) is not None for kind in kinds):
+            self._exactly_one(*kinds)
         for key in ("n_factors", "snow", "transfer_coefficient"):
             if getattr(self, key) is not None and self.air_temperature is None:
                 raise InputError("goes with air_temperature only.", key=key)
@@ -78,8 +88,9 @@ def boundary_values(boundary: Boundary) -> Iterator[tuple[str, Value, Quantity]]
     """Each value that the boundary gives: its dotted key, itself, and what it stands for."""
     for key, quantity in BOUNDARY_QUANTITIES.items():
         outer, _, inner = key.partition(".")
-        if (value := getattr(boundary, outer)) is not None:
-            yield key, getattr(value, inner) if inner else value, quantity
+        value = getattr(boundary, outer)
+        if (value := getattr(value, inner, None) if inner else value) is not None:
+            yield key, value, quantity
 
 
 class Profile(Table):

@@ -29,7 +29,7 @@ def _as_date(given: Any) -> datetime:
         raise InputError(problem) from None
 
 
-def _is_date(given: Any) -> bool:
+def is_date(given: Any) -> bool:
     return isinstance(given, date) or bool(re.match(r"\s*\d+[-/.]\d+[-/.]\d", str(given)))
 
 
@@ -51,7 +51,7 @@ class Time(Table):
     """
 
     start: Date | None = None
-    end: Annotated[float | datetime, either(_is_date, Duration, Date)]
+    end: Annotated[float | datetime, either(is_date, Duration, Date)]
     step: Annotated[
         float | Literal["auto"], either(lambda given: given == "auto", Duration, Literal["auto"])
     ]

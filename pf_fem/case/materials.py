@@ -4,11 +4,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, StrictInt, ValidationError, model_validator
 
+from pf_fem.case.flow import Permeable
+from pf_fem.case.periods import Period
 from pf_fem.case.values import Value
 from pf_fem.physics.soils import GRANULAR, PRESETS, Soil
 from pf_fem.physics.thermal import Conductivity, ThermalProperties
 from pf_fem.support.errors import InputError, suggest
-from pf_fem.support.schema import Number, explain
+from pf_fem.support.schema import Celsius, Number, explain
 
 Regions = Annotated[
     tuple[str | StrictInt, ...],
@@ -17,7 +19,7 @@ Regions = Annotated[
 ]
 
 
-class Material(ThermalProperties):
+class Material(Period, Permeable, ThermalProperties):
     """A material, in the `region` of the mesh and the range of `depth` (m) given, or everywhere.
 
     Properties that are not given come from `soil`, and then from the typical values of `preset`.
@@ -29,6 +31,7 @@ class Material(ThermalProperties):
     preset: str | None = None
     soil: Soil | None = None
     heat_source: Value | None = None
+    initial_temperature: Celsius | None = None
 
     @model_validator(mode="before")
     @classmethod

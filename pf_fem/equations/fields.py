@@ -33,10 +33,16 @@ class Fields:
     The interior facets in `buried` can take conditions, as the exterior ones can. All ranks.
     """
 
-    def __init__(self, domain: Domain, laws: Record, material: Indices, buried: Indices) -> None:
+    def __init__(
+        self, domain: Domain, laws: Record, material: Indices, buried: Indices, hybrid: bool = False
+    ) -> None:
         self.domain = domain
-        self.hybrid = bool(domain.geometry.skew or domain.comm.allreduce(buried.size))
-        """Whether the facets have temperatures of their own."""
+        self.symmetric = True
+        """Whether the Jacobian is, when k is lagged."""
+        self.sideways: Any = None
+        """The conductivity across the vertical over that along it, as a function; None for 1."""
+        self.hybrid = bool(hybrid or domain.geometry.skew or domain.comm.allreduce(buried.size))
+        """Whether the facets have temperatures of their own, as skew cells and `buried` need."""
         self.skin = make_skin(domain.geometry, buried, centroids=self.hybrid)
         numbering = number_facets(domain) if self.hybrid else None
         self.grid = Grid(domain, self.skin, numbering)

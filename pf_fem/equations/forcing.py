@@ -1,15 +1,16 @@
 """Boundary conditions and heat sources, evaluated for a step and written into the Fields."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
 from pf_fem.case.values import Forcing, Places
+from pf_fem.equations.boundary_laws import boundary_law
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.n_factors import ThawingAir
-from pf_fem.physics import surface
+from pf_fem.mesh.sides import sides_of
 from pf_fem.physics.surface import Spread
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import together
@@ -36,18 +37,22 @@ class Drivers:
     def __init__(
         self, fields: Fields, boundaries: list[str], materials: list[str], bind: Bind
     ) -> None:
-        self._fields, self.names, self._bind = fields, boundaries, bind
+        self._fields, self.names, self.bind = fields, boundaries, bind
         domain, geometry = fields.domain, fields.domain.geometry
         self.boundary = np.full(fields.skin.cell.size, -1, np.int32)
         self._conditions: list[tuple[Indices, _Values]] = []
         self.given: dict[str, dict[str, Spread]] = {}
         """What the last step read for each boundary, by its key there."""
+        self.facets: dict[str, Indices] = {}
+        """The skin facets that each boundary holds at any stage. Its values are for these."""
+        self.spinning = False
+        """Whether the steps are those of a spin-up."""
         for number, name in enumerate(boundaries):
             try:
                 facets = self._claim(name)
             except InputError as error:
                 raise error.within(key=f"boundaries.{name}") from None
-            self.boundary[facets] = number
+            self.boundary[facets], self.facets[name] = number, facets
             values = bind(f"boundaries.{name}", domain.places(fields.skin.centre[facets]))
             fields.facets.one_way[facets] = "thermosyphon.conductance" in values
             self._conditions.append((facets, _Values(values)))
@@ -88,6 +93,13 @@ class Drivers:
                 )
         return facets
 
+    def outward(self, facets: Indices) -> Floats:
+        """(facets, dimension): the unit normals of skin facets, out of the present ground."""
+        skin, geometry = self._fields.skin, self._fields.domain.geometry
+        return sides_of(geometry, skin.cell[facets]).normal[
+            np.arange(facets.size), skin.side[facets]
+        ]
+
     def apply(self, begin: float, end: float) -> None:
         """Set the conditions and sources for the step from `begin` to `end` (s). All ranks."""
         outside = self._fields.facets
@@ -95,7 +107,7 @@ class Drivers:
             for name, (facets, values) in zip(self.names, self._conditions, strict=True):
                 if values.varies or not self._written:
                     self.given[name] = given = values(begin, end)
-                    temperature, resistance, flux = _law(given)
+                    temperature, resistance, flux = boundary_law(given)
                     outside.temperature[facets], outside.heat_flux[facets] = temperature, flux
                     outside.resistance[facets] = resistance
             for cells, source in self._sources:
@@ -128,19 +140,19 @@ class Drivers:
             if name in given:
                 possible &= condition.allow(given[name])
                 with np.errstate(all="ignore"):
-                    for array, law in zip(rows, _law(given[name]), strict=False):
+                    for array, law in zip(rows, boundary_law(given[name]), strict=False):
                         array[:, facets] = law
         count = int(np.append(possible, False).argmin())
         return Schedule._make(array[:count] for array in rows), self.given | given
 
     def outside_temperature(self, number: int, points: Floats) -> Callable[[], Spread] | None:
         """Gives a boundary's present outside temperature at `points`; None if it is uniform."""
-        values = self._bind(f"boundaries.{self.names[number]}", self._fields.domain.places(points))
+        values = self.bind(f"boundaries.{self.names[number]}", self._fields.domain.places(points))
         temperatures = (value for key, value in values.items() if key.endswith(_TEMPERATURES))
         if all(value.width == 1 and len(points) > 1 for value in temperatures):
             return None
         read = _Values(values)
-        return lambda: _law(read(*self._times))[0]
+        return lambda: boundary_law(read(*self._times))[0]
 
     def apply_mean(self, period: float, samples: int = 365) -> None:
         """Set the means of the conditions and sources over the first `period` seconds."""
@@ -191,23 +203,3 @@ class _Values:
     def allow(self, given: dict[str, Any]) -> Mask:
         """Which of those steps have only possible values."""
         return np.all([f.allows(given[key]).all(axis=1) for key, f in self._values.items()], axis=0)
-
-
-def _law(given: Mapping[str, Spread]) -> tuple[Spread, Spread, Spread]:
-    """The outside temperature, the resistance to it, and the given heat flux."""
-    if "temperature" in given:
-        return given["temperature"], 0.0, 0.0
-    if "heat_flux" in given:
-        return 0.0, np.inf, given["heat_flux"]
-    if "thermosyphon.conductance" in given:
-        resistance = surface.film_resistance(given["thermosyphon.conductance"])
-        return given["thermosyphon.air_temperature"], resistance, 0.0
-    temperature, resistance = given["air_temperature"], 0.0
-    if "n_factors.freezing" in given:
-        factors = given["n_factors.freezing"], given["n_factors.thawing"]
-        temperature = surface.scale_by_n_factors(temperature, given["thawing_air"], *factors)
-    if "snow.depth" in given:
-        resistance = surface.snow_resistance(given["snow.depth"], given["snow.conductivity"])
-    if "transfer_coefficient" in given:
-        resistance = resistance + surface.film_resistance(given["transfer_coefficient"])
-    return temperature, resistance, 0.0

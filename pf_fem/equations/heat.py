@@ -71,19 +71,31 @@ def hybrid(fields: Fields, v: Any) -> Conduction:
     grid, u, k = fields.grid, fields.temperature, fields.conductivity
     sides, volume, R = range(grid.side_count), grid.volume, grid.arm
     N = ufl.diag(grid.area) * grid.normal
-    D = ufl.diag(ufl.as_vector([grid.area[f] / dot(grid.normal[f, :], R[f, :]) for f in sides]))
     λ, λ_skin = (grid.symbol(at, fields.facet_temperature) for at in (Place.SIDES, Place.TRACE))
     μ, μ_skin = (ufl.TestFunction(grid.space(at)) for at in (Place.SIDES, Place.TRACE))
+    rise = ufl.as_vector([λ[f] - u for f in sides])
 
-    def drawn_in(rise: Any) -> Any:
-        """W/m³ into the cell through each facet, for k = 1 and facets that are warmer by `rise`."""
+    def drawn_in(rise: Any, A: Any) -> Any:
+        """W/m³ in through each facet, for the conductivity A and facets warmer by `rise`."""
+        n = [grid.normal[f, :] for f in sides]
+        along = [1 if A is one else dot(n[f], A * n[f]) for f in sides]
+        D = ufl.diag(ufl.as_vector([along[f] * grid.area[f] / dot(n[f], R[f, :]) for f in sides]))
         g = N.T * rise / volume
         s = rise - R * g
-        return (N * (g - R.T * (D * s) / volume) + D * s) / volume
+        return (N * (A * g - R.T * (D * s) / volume) + D * s) / volume
 
-    # That is linear, so it is one symmetric matrix, which is quicker but loses digits in slivers.
-    rise, W = ufl.as_vector([λ[f] - u for f in sides]), ufl.sym(drawn_in(ufl.Identity(len(sides))))
-    flow = -k * (drawn_in(rise) if has_slivers(fields.domain) else W * rise)
+    def conducted(A: Any) -> Any:
+        # That is linear, so it is one symmetric matrix: quicker, but it loses digits in slivers.
+        if has_slivers(fields.domain):
+            return drawn_in(rise, A)
+        return ufl.sym(drawn_in(ufl.Identity(len(sides)), A)) * rise
+
+    one = ufl.Identity(fields.domain.dimension)
+    if fields.sideways is None:
+        flow = -k * conducted(one)
+    else:
+        vertical = ufl.outer(up := one[fields.domain.dimension - 1, :], up)
+        flow = -k * (conducted(vertical) + fields.sideways * conducted(one - vertical))
     q_out = outflow(fields, λ_skin, CONTACT)
     balance = -dot(flow, μ) * grid.dx, q_out * μ_skin * grid.ds
     return Conduction(sum(flow) * v * grid.dx, q_out, balance, (λ, λ_skin))

@@ -1,5 +1,6 @@
 """A case made concrete: its series read, its mesh built, and a material in every cell."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from pf_fem.assembly.loops import Loops
 from pf_fem.case.case import Case, blame, values_in
 from pf_fem.case.conditions import Profile
+from pf_fem.case.flow import has_flow
 from pf_fem.case.loading import doubts_about, read_series
 from pf_fem.case.series import Series
 from pf_fem.case.values import Forcing, Places
@@ -40,11 +42,11 @@ class Model:
         laws = pack(*case.materials.values())
         buried = np.unique(np.concatenate([[], *map(self.domain.buried, case.boundaries)]))
         material = _assign_materials(case, self.domain)
-        self.fields = Fields(self.domain, laws, material, buried.astype(int))
+        # Two-point fluxes know no directions, and thawed ground gets thinner in one.
+        thins = self.domain.dimension > 1 and any(m.excess_ice for m in case.materials.values())
+        self.fields = Fields(self.domain, laws, material, buried.astype(int), hybrid=thins)
         self.drivers = Drivers(self.fields, list(case.boundaries), list(case.materials), self._bind)
-        self.processes: list[Process] = []
-        if any(material.closure.type == "custom" for material in case.materials.values()):
-            self.processes.append(UserClosures(self.fields.cells))
+        self.processes = list(_processes(case, self.fields, self.drivers))
         if terms is not None:
             self.processes.append(UserTerms(terms, self.fields, list(case.materials)))
 
@@ -70,6 +72,10 @@ class Model:
             arrays |= process.outputs()
         return arrays
 
+    def traces(self) -> dict[str, Floats]:
+        """Those of all processes."""
+        return {name: a for process in self.processes for name, a in process.traces().items()}
+
     def initial_values(self) -> tuple[Floats, Floats]:
         """The temperature and χ that the case gives each cell; NaN where it gives none."""
         centre = self.domain.geometry.centre
@@ -93,6 +99,25 @@ class Model:
                 source = self.series[f"{table}.{key}"] if isinstance(value, Series) else value
                 bound[key] = Forcing(source, quantity, places, f"{table}.{key}")
         return bound
+
+
+def _processes(case: Case, fields: Fields, drivers: Drivers) -> Iterator[Process]:
+    """Those that the case asks for. The others are not even imported."""
+    materials = case.materials.values()
+    if any(material.closure.type == "custom" for material in materials):
+        yield UserClosures(fields.cells)
+    if any(material.excess_ice for material in materials):
+        from pf_fem.equations.settlement import Settlement
+
+        yield Settlement(case, fields, drivers)
+    if any(boundary.has_a_surface for boundary in case.boundaries.values()):
+        from pf_fem.equations.surfaces import Surfaces
+
+        yield Surfaces(case, fields, drivers)
+    if has_flow(case):
+        from pf_fem.equations.flow import Flow
+
+        yield Flow(case, fields, drivers)
 
 
 def _assign_materials(case: Case, domain: Domain) -> Indices:

@@ -91,6 +91,7 @@ class ThermalProperties(Table):
     """
 
     water_content: Share
+    excess_ice: Share | None = None
     latent_heat: Annotated[float, Field(strict=True, ge=0)] = 334e6
     heat_capacity: Annotated[HeatCapacity | float, table_or(HeatCapacity, Positive)]
     conductivity: Annotated[

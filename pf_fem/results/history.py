@@ -23,9 +23,10 @@ class History:
         volume, material = geometry.volume[: geometry.owned], model.fields.cells.material
         self._survey = bind(survey, volume, water[material])
 
+        added = [name for process in model.processes for name in process.columns()]
         self._snow: dict[str, Floats] = {}
         for number, (name, boundary) in enumerate(case.boundaries.items()):
-            if boundary.snow:
+            if boundary.snow and f"snow_depth:{name}" not in added:
                 area = model.fields.skin.area[model.drivers.boundary == number]
                 self._snow[name] = area / self._comm.allreduce(area.sum())
 
@@ -36,6 +37,7 @@ class History:
         self.columns += [f"ice_table:{name}" for name in grounds]
         self.columns += [f"boundary_power:{name}" for name in case.boundaries]
         self.columns += [*(f"snow_depth:{name}" for name in self._snow), "ice_volume", "coldest"]
+        self.columns += added
         self.begin()
 
     def begin(self) -> None:
@@ -60,7 +62,8 @@ class History:
         account = np.vstack((self._last, np.transpose([steps.time, *boundaries])))
         self._last, depths = account[-1], (*fronts[..., 0].T, *fronts[..., 1].T)
         first = steps.time, steps.iterations, thawed, stored, sources, *boundaries
-        return np.transpose([*first, *depths, *mean_power(account).T, *snow, ice, coldest])
+        added = [row for each in self._stepper.model.processes for row in each.rows(steps.traces)]
+        return np.transpose([*first, *depths, *mean_power(account).T, *snow, ice, coldest, *added])
 
 
 def mean_power(account: Floats) -> Floats:

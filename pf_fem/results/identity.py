@@ -15,7 +15,7 @@ from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import reduce
 
 FACETS = "the facets of the boundaries"
-FIXED = ("materials", "boundaries", "initial", "spinup")
+FIXED = ("materials", "boundaries", "initial", "spinup", "site")
 """Tables that cannot change. Nor can the mesh, the start, and the places that are recorded."""
 
 

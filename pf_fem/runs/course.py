@@ -56,7 +56,9 @@ class Course:
     @property
     def energy_error(self) -> float:
         """|change of stored enthalpy − net heat supplied| over the gross heat exchanged."""
-        return self.stepper.energy.error(self._capacity)
+        accounts = (process.account() for process in self.model.processes)
+        elsewhere = sum(abs(stored - supplied) for stored, supplied in accounts)
+        return self.stepper.energy.error(self._capacity, elsewhere)
 
     @property
     def finished(self) -> bool:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from pf_fem.case.flow import Permeable
 from pf_fem.case.materials import Material
+from pf_fem.case.periods import Period
 from pf_fem.equations.model import Model
 from pf_fem.mesh.natural import natural_depth
 from pf_fem.mesh.transfer import Reading, Source, read_column, read_mesh
@@ -22,7 +24,8 @@ from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import from_root, reduce, together
 from pf_fem.support.typing import Floats, Indices, Mask
 
-PLACEMENT = {"region", "depth", "preset", "soil", "heat_source"}
+PLACEMENT = {"region", "depth", "preset", "soil", "heat_source", "initial_temperature"}
+PLACEMENT |= {*Period.model_fields, *Permeable.model_fields}
 """Keys of a material that are not among its properties."""
 BULK = {"heat_capacity", "conductivity"}
 """Properties that have no bearing on how much of the water is ice."""

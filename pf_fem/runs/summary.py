@@ -42,6 +42,8 @@ def summarise(
         "warnings": model.warnings,
         "versions": versions(),
     }
+    for process in model.processes:
+        summary |= process.summary()
     if spinup:
         record = asdict(spinup.record)
         summary["spinup"] = {key: record[key] for key in ("converged", "cycles", "change")}

@@ -70,6 +70,7 @@ class Record(NamedTuple):
     conductivity: Floats
     inflow: Floats
     facet_temperature: Floats
+    traces: tuple[Floats, ...]
 
 
 class Column:
@@ -97,17 +98,20 @@ class Column:
         self._newton = bind(newton, problem)
         self.linear_iterations, self.linear_seconds = 0, 0.0
 
-        self.can_march = not model.processes
-        """A process has its say in Python at every step."""
+        self.can_march = all(process.marches for process in model.processes)
+        self._traces = model.traces()
+        traces = (*self._traces.values(), np.zeros(0))  # Compiled code cannot loop over no arrays.
         self.longest_march = count = max(ROOM // volume.size, 1)
         facets = model.facet_values
         widths = len(model.drivers.names) + 2, *[volume.size] * 3, fields.skin.cell.size
         rows = (np.empty((count, width)) for width in (*widths, facets.temperature.size))
-        self._record = Record(np.empty(count, np.int64), *rows)
+        self._record = Record._make(
+            (np.empty(count, np.int64), *rows, tuple(np.empty((count, t.size)) for t in traces))
+        )
         outside = fields.facets, fields.source.x.array
         kernels = remember.arguments, tally.arguments, facets.refresh.arguments, facets.temperature
         march = specialised(_march, newton=newton, find_facets=facets.refresh.kernel)
-        self._march = bind(march, problem, *outside, *kernels, self._record)
+        self._march = bind(march, problem, *outside, *kernels, traces, self._record)
 
     def solve(
         self, guess: Floats, step: float, heat: tuple[float, float] = (0, 0), loosest: float = 0.1
@@ -137,7 +141,8 @@ class Column:
             start_from(self._cells, self._past.temperature, self._past.liquid_fraction)
         if not done:
             return None
-        iterations, _, *state, inflow, facets = (rows[:done] for rows in self._record)
+        iterations, _, *state, inflow, facets = (rows[:done] for rows in self._record[:-1])
+        traces = {name: a[:done] for name, a in zip(self._traces, self._record[-1], strict=False)}
         self.linear_iterations += int(iterations.sum())
         outside = (rows[:done] for rows in schedule[:3])
         given = {
@@ -145,7 +150,7 @@ class Column:
             for name, values in given.items()
         }
         numbers = times[1 : done + 1], iterations, energy.add(self._record.joules[:done])
-        return Steps._make((*numbers, *state, *outside, inflow, facets, given))
+        return Steps._make((*numbers, *state, *outside, inflow, facets, given, traces))
 
 
 def _newton(
@@ -177,6 +182,7 @@ def _march(
     to_tally: Any,
     to_find_facets: Any,
     on_facets: Floats,
+    traces: tuple[Floats, ...],
     record: Record,
     times: Floats,
     schedule: Schedule,
@@ -212,4 +218,8 @@ def _march(
             record.facet_temperature[n, f] = on_facets[f]
         for f in range(outside.temperature.size):
             record.inflow[n, f] = problem.line[3].inflow[f]
+        for j in range(len(traces)):
+            trace, rows = traces[j], record.traces[j]
+            for i in range(trace.size):
+                rows[n, i] = trace[i]
     return len(schedule.temperature), heat[0], heat[1]

@@ -35,14 +35,14 @@ class EnergyAccount:
         *self.boundaries, self.sources, self.stored = totals[-1].tolist()
         return totals
 
-    def error(self, heat_capacity: float) -> float:
+    def error(self, heat_capacity: float, elsewhere: float = 0.0) -> float:
         """|stored − supplied| over the gross heat exchanged, or moved in a closed body.
 
         Ground at rest exchanges only round-off, so the divisor is at least what would warm the
-        whole `heat_capacity` (J/K) by a microkelvin.
+        whole `heat_capacity` (J/K) by a microkelvin. `elsewhere` is what other stores lack (J).
         """
         gross = max(self.exchanged or self.moved, 1e-6 * heat_capacity)
-        return abs(self.stored - self.supplied) / gross
+        return (abs(self.stored - self.supplied) + elsewhere) / gross
 
 
 @compiled

@@ -11,9 +11,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from pf_fem.case.controls import Solver
 from pf_fem.equations.balance import Balance, Equations
-from pf_fem.equations.fields import Fields
+from pf_fem.equations.model import Model
 from pf_fem.physics.cells import Cells, follow
 from pf_fem.solver import linear
 from pf_fem.solver.convergence import Gauge, History, Imbalance, distance, forcing_term, is_cycling
@@ -41,7 +40,8 @@ class NewtonSolver:
     the iteration has converged, then renews k and goes on.
     """
 
-    def __init__(self, fields: Fields, equations: Equations, settings: Solver) -> None:
+    def __init__(self, model: Model, equations: Equations) -> None:
+        fields, settings, self._processes = model.fields, model.case.solver, model.processes
         self._fields, self._equations, self._settings = fields, equations, settings
         domain = fields.domain
         self._comm, self._owned = domain.comm, domain.geometry.owned
@@ -59,7 +59,8 @@ class NewtonSolver:
         self._linear_began, self._loosest = 0.0, 0.1
         self.linear_iterations, self.linear_seconds = 0, 0.0
 
-        defaults = linear.defaults(fields, settings.method != "newton", settings.petsc_options)
+        symmetric = settings.method != "newton" and fields.symmetric
+        defaults = linear.defaults(fields, symmetric, settings.petsc_options)
         defaults["snes_linesearch_type"] = "basic"
         self.options = linear.Options(defaults, settings.petsc_options)
         self._snes = snes = PETSc.SNES().create(self._comm)
@@ -166,6 +167,8 @@ class NewtonSolver:
         if self._condensed:
             fields.facet_temperature[: fields.owned_facets] = values[owned:]
             fields.on_facets.scatter_forward()
+        for process in self._processes:
+            process.iterate()
         self._evaluate()
         if cells is not fields.cells and self._distance <= 1:
             fields.cells.conductivity[:] = cells.conductivity

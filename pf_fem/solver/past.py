@@ -65,6 +65,8 @@ class Steps(NamedTuple):
     """Of a column's facets, since its fields have moved on. Else None."""
     given: dict[str, dict[str, Any]]
     """What each boundary read, by key. It broadcasts to (steps, its facets)."""
+    traces: dict[str, Floats]
+    """Those of the processes."""
 
 
 @compiled

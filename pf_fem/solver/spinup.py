@@ -115,6 +115,7 @@ class SpinningUp:
         mean, conductivity = np.zeros((2, start.size))
         conductance = np.zeros(skin.cell.size)
         driest, wettest = cells.liquid_fraction.copy(), cells.liquid_fraction.copy()
+        stepper.model.drivers.spinning = True
         try:
             while (before := stepper.time) < settings.period:
                 steps = stepper.stride(settings.period)
@@ -130,6 +131,8 @@ class SpinningUp:
         except (InputError, RunError):
             stepper.restore(*begun)
             raise
+        finally:
+            stepper.model.drivers.spinning = False
 
         mean, gain = mean[: self.mean.size], cells.enthalpy - start
         change = _largest(stepper, mean - self.mean) if record.cycles else math.inf

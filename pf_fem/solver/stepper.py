@@ -47,7 +47,7 @@ class Stepper:
         if is_a_plain_column(model):
             self.solver = Column(model, self.equations, self._remember, self._tally)
         else:
-            self.solver = NewtonSolver(model.fields, self.equations, model.case.solver)
+            self.solver = NewtonSolver(model, self.equations)
         self.facets = None
         if isinstance(self.solver, NewtonSolver) and model.fields.hybrid:
             self.facets = FacetKeeper(
@@ -78,6 +78,8 @@ class Stepper:
         self.past.temperature_rate[:] = self.past.enthalpy_rate[:] = 0
         self.time, self.effort = 0.0, Effort()
         self.energy = EnergyAccount([0.0] * len(self.model.drivers.names))
+        for process in self.model.processes:
+            process.rewind()
         self._show_boundaries()
         if self.facets:
             self.facets.start()
@@ -108,7 +110,8 @@ class Stepper:
         arrays = cells.temperature, cells.liquid_fraction, cells.conductivity
         skin = *self.model.fields.facets[:3], self.equations.balance.inflow
         rows = (*map(np.array, numbers), *(array[None] for array in (*arrays, *skin)))
-        return Steps._make((*rows, None, drivers.given))
+        traces = {name: array[None] for name, array in self.model.traces().items()}
+        return Steps._make((*rows, None, drivers.given, traces))
 
     def stride(self, stop: float, pause: float = math.inf) -> Steps:
         """Take at least one step, none beyond `stop`, and none after one that reaches `pause`.
@@ -207,6 +210,7 @@ class Stepper:
         numbers_and_counts = numbers | {
             "effort": asdict(self.effort),
             "energy": asdict(self.energy),
+            "processes": [process.numbers() for process in self.model.processes],
         }
         return numbers_and_counts, {name: array[: self._owned] for name, array in arrays.items()}
 
@@ -219,11 +223,15 @@ class Stepper:
         self.set_state(spread(arrays["temperature"]), spread(arrays["liquid_fraction"]))
         self.past.temperature_rate[: self._owned] = arrays["temperature_rate"]
         self.past.enthalpy_rate[: self._owned] = arrays["enthalpy_rate"]
-        self._budget[: self._owned] = arrays["conserved_enthalpy"]
         self.time, self.control.size = numbers["time"], numbers["next_step"]
         self.effort, self.energy = Effort(**numbers["effort"]), EnergyAccount(**numbers["energy"])
         for name, array in self._process_state().items():
             array[:] = spread(arrays[name])
+        for process, saved in zip(self.model.processes, numbers.get("processes", ()), strict=False):
+            process.restore(saved)
+        # A process may have a say in the enthalpy.
+        self.set_state(self.past.temperature, self.past.liquid_fraction)
+        self._budget[: self._owned] = arrays["conserved_enthalpy"]
         self._show_boundaries()
         if self.facets:
             self.facets.restore(arrays)

@@ -5,7 +5,7 @@ from functools import partial
 
 from pf_fem.support.environment import require_dolfinx
 from pf_fem.support.errors import InputError, RunError, suggest
-from pf_fem.verification import benchmarks, manufactured
+from pf_fem.verification import benchmarks, flow, ground, manufactured
 from pf_fem.verification.checks import Check
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Check]]] = {
@@ -19,6 +19,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Check]]] = {
     "orders-conductivity": partial(manufactured.orders, "kinetic", "liquid_fraction"),
     "triangles": partial(benchmarks.simplices, "triangle"),
     "tetrahedra": partial(benchmarks.simplices, "tetrahedron"),
+    **ground.BENCHMARKS,
+    **flow.BENCHMARKS,
 }
 ROW = "{:<21}{:<34}{:>14}  {:<14}{}"
 

@@ -1,0 +1,13 @@
+"""Snow and the energy balance."""
+
+from pf_fem.case.case import Case
+from pf_fem.equations.fields import Fields
+from pf_fem.equations.forcing import Drivers
+from pf_fem.equations.process import Process
+
+
+class Surfaces(Process):
+    """Snow and the energy balance."""
+
+    def __init__(self, case: Case, fields: Fields, drivers: Drivers) -> None:
+        raise NotImplementedError
