@@ -88,6 +88,16 @@ SNOW_CONDUCTIVITY = Quantity("conductivity", 1e-300, usual=(0.01, 3.0))
 TRANSFER_COEFFICIENT = Quantity("transfer coefficient", 0.0)
 N_FACTOR = Quantity("ratio", 0.0, usual=(0.0, 5.0), natural=True)
 SHARE = Quantity("fraction", 0.0, 1.0)
+HEAD = Quantity("head")
+WATER_FLUX = Quantity("water flux", usual=(-1e-3, 1e-3))
+SHORTWAVE = Quantity("shortwave", 0.0, 2500.0, noise=50.0)
+LONGWAVE = Quantity("longwave", 30.0, 1000.0)
+WIND = Quantity("wind speed", 0.0, 120.0)
+HUMIDITY = Quantity("relative humidity", 0.0, 100.0)
+DEW_POINT = AIR_TEMPERATURE
+PRESSURE = Quantity("pressure", 25e3, 120e3)
+PRECIPITATION = Quantity("precipitation", 0.0, 0.7)
+SNOW_DENSITY = Quantity("density", 10.0, 917.0)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,15 @@ Quantity = Literal[
     "heat source",
     "conductivity",
     "transfer coefficient",
+    "shortwave",
+    "longwave",
+    "wind speed",
+    "relative humidity",
+    "pressure",
+    "precipitation",
+    "density",
+    "head",
+    "water flux",
     "other",
 ]
 """A quantity called "other" takes any unit, and comes out in SI."""
@@ -35,10 +44,19 @@ SYMBOLS: dict[Quantity, str] = {
     "heat source": "W/m³",
     "conductivity": "W/(m K)",
     "transfer coefficient": "W/(m² K)",
+    "shortwave": "W/m²",
+    "longwave": "W/m²",
+    "wind speed": "m/s",
+    "relative humidity": "%",
+    "pressure": "Pa",
+    "precipitation": "kg/(m² s)",
+    "density": "kg/m³",
+    "head": "m",
+    "water flux": "m/s",
 }
 """The unit that each quantity is converted to."""
 _TARGETS = {quantity: unit for quantity, text in SYMBOLS.items() if (unit := parse_unit(text))}
-_RATES = ("heat flux", "heat source")
+_RATES = ("heat flux", "heat source", "shortwave", "longwave", "precipitation", "water flux")
 """Files may give these as the amount that gathered over a time."""
 
 _STATISTIC = "avg|average|mean|min|max|smp|tot"
