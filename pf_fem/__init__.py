@@ -19,6 +19,7 @@ _HOMES = {
     "case.observations": "Observations",
     "case.parameters": "Parameter",
     "case.calibration": "Calibration",
+    "case.sections": "Section",
     "case.series": "Series",
     "runs.bmi": "Bmi",
     "studies.maps.mapping": "MapResult map",

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
+from pf_fem.case.sections import Section
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Count, File, Number, Positive, Table
 
@@ -76,17 +77,18 @@ class Box(Table):
 
 
 class Mesh(Table):
-    """One of `column`, `box`, `terrain` and `file`. If `axisymmetric`, x is the radius."""
+    """A `column`, `box`, `section`, `terrain` or `file`. If `axisymmetric`, x is the radius."""
 
     column: Column | None = None
     box: Box | None = None
+    section: Section | None = None
     terrain: Terrain | None = None
     file: File | None = None
     axisymmetric: StrictBool = False
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        self._exactly_one("column", "box", "terrain", "file")
+        self._exactly_one("column", "box", "section", "terrain", "file")
         return self
 
 

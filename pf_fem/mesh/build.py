@@ -33,12 +33,12 @@ def build_domain(table: Mesh | TaggedMesh, interfaces: Sequence[float], comm: Co
     most = comm.allreduce(limits.most_cells(machines), MPI.MIN)
     if table.box:
         return Domain(_box(table.box, most, comm), table.axisymmetric)
-    key = "mesh.column" if table.column else "mesh.terrain" if table.terrain else "mesh.file"
+    kind = next(key for key in ("column", "section", "terrain", "file") if getattr(table, key))
     try:
         with together(comm):
             arrays = _arrays(table, interfaces, most) if comm.rank == 0 else None
     except InputError as error:
-        raise error.within(key=key) from None
+        raise error.within(key=f"mesh.{kind}") from None
     return distribute(arrays, table.axisymmetric, comm)
 
 
@@ -79,10 +79,15 @@ def _arrays(table: Mesh, interfaces: Sequence[float], most: int) -> MeshArrays:
         return terrain_mesh(
             terrain.file, _faces(terrain, interfaces, most), largest=most, **choices
         )
-    from pf_fem.readers.meshes import read_mesh
+    if table.section:
+        from pf_fem.mesh.sections.meshing import section_mesh
 
-    assert table.file
-    arrays = read_mesh(table.file)
+        arrays = section_mesh(table.section)
+    else:
+        from pf_fem.readers.meshes import read_mesh
+
+        assert table.file
+        arrays = read_mesh(table.file)
     _refuse_beyond(most, len(arrays.cells))
     return arrays
 

@@ -27,6 +27,7 @@ OUR_FILES = (
     "comparison.csv",
     "annual.csv",
     "annual_profiles.csv",
+    "settlement.csv",
     "case.toml",
     f"series/{_NUMBER}.csv",
     "report.html",

@@ -17,6 +17,16 @@ from pf_fem.runs.course import Course
 from pf_fem.support.errors import InputError, RunError
 from pf_fem.support.units import format_duration
 
+_PROPERTIES = (
+    "water_content",
+    "excess_ice",
+    "salinity",
+    "heat_capacity",
+    "conductivity",
+    "freezing_curve",
+    "closure",
+)
+
 
 def check(case: Case, picture: str | os.PathLike[str] | None = None) -> str:
     """Describe the mesh, materials and series of `case`, and draw the mesh into `picture`.
@@ -100,7 +110,7 @@ def _describe_case(model: Model) -> Iterator[str]:
         span = f", centres {inside.min():.4g} to {inside.max():.4g} m deep" if inside.size else ""
         typical = f", typical values for {material.preset}" if material.preset else ""
         yield f"  {name}: {inside.size:,} cells{span}{typical}"
-        for key in ("water_content", "heat_capacity", "conductivity", "freezing_curve", "closure"):
+        for key in _PROPERTIES:
             if (value := getattr(material, key)) is not None:
                 yield f"    {key}: {_brief(plain(value))}"
     yield "Conditions"

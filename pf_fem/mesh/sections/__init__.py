@@ -1,0 +1,1 @@
+"""Meshes of sections that a case draws with polygons, lines and pipes."""

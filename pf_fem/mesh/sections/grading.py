@@ -1,0 +1,95 @@
+"""Where a section needs small cells: wherever a front is likely to start, or to stop."""
+
+import numpy as np
+import shapely
+
+from pf_fem.case.sections import Section
+from pf_fem.mesh.sections.drawing import OUTSIDE, Drawing
+from pf_fem.mesh.sections.plane import Segments, as_pairs
+from pf_fem.mesh.sections.sizes import Sizes
+from pf_fem.support.typing import Floats, Mask
+
+TOP_CELL = 0.1
+"""The default thickness (m) of the cells at the surface, unless the section is small."""
+FLATNESS = 10
+"""The most that a cell under level ground is wider than thick."""
+SHALLOW = 3.0
+"""An edge between regions that is less deep than this (m) may once have been the surface."""
+
+
+def grade(section: Section, drawing: Drawing, refine: float) -> tuple[Sizes, Floats]:
+    """The sizes, and the largest cell (m) of each face. All are divided by `refine`."""
+    edges = drawing.edges
+    width, height = np.ptp(edges.start.real), np.ptp(edges.start.imag)
+    largest = (section.size or max(width, height) / 8) / refine
+    top = min((section.top_cell or min(TOP_CELL, height / 40)) / refine, largest)
+    none = np.zeros(0)
+    sizes = Sizes(Segments.along([]), none, none, (section.growth - 1) / refine, largest)
+
+    span = edges.end - edges.start
+    # Cells that follow a slope and are wide would have blunt corners.
+    flat = top * 1.5 / np.maximum(np.abs(span.imag / np.abs(span)), 1.5 / FLATNESS)
+    piped = _on_pipes(section, drawing)
+    exposed = _exposed(section, drawing) & ~piped
+    sizes = sizes.including(edges.pick(exposed), top, flat[exposed])
+    sizes = sizes.including(_corners(drawing, exposed), top, 2.5 * top)
+    sizes = sizes.including(edges.pick(piped), np.abs(span[piped]) * max(1 / refine, 1))
+
+    thickness = 2 * shapely.area(drawing.faces) / shapely.length(drawing.faces)
+    layer = np.maximum(top, 1.5 / refine * np.append(thickness, np.inf)[drawing.beside].min(axis=1))
+    thin = (layer < largest) & (drawing.beside[:, 1] != OUTSIDE) & ~exposed
+    sizes = sizes.including(edges.pick(thin), layer[thin], flat[thin])
+
+    given = np.array([one.size or np.inf for one in section.regions.values()])[drawing.region]
+    wanted = np.append(given, np.inf)[drawing.beside].min(axis=1)
+    for name, line in section.boundaries.items():
+        wanted = np.minimum(wanted, np.where(drawing.boundaries[name], line.size or np.inf, np.inf))
+    asked = np.isfinite(wanted)
+    sizes = sizes.including(edges.pick(asked), wanted[asked] / refine)
+    return sizes, np.minimum(given / refine, largest)
+
+
+def _on_pipes(section: Section, drawing: Drawing) -> Mask:
+    none = np.zeros(len(drawing.beside), bool)
+    return np.any([none, *(drawing.boundaries[name] for name in section.pipes)], axis=0)
+
+
+def _exposed(section: Section, drawing: Drawing) -> Mask:
+    """The edges that the weather or a condition reaches, or may reach at some stage."""
+    edges, (left, right), tolerance = drawing.edges, drawing.beside.T, drawing.tolerance
+    middle, span = (edges.start + edges.end) / 2, edges.end - edges.start
+    outer = right == OUTSIDE
+    # The ground lies to the left of an outer edge, so one that runs towards −x faces up.
+    walls = _at_a_side(drawing, edges.start) & _at_a_side(drawing, edges.end) & (span.real == 0)
+    surface = outer & (span.real <= 0) & ~walls & ~_on_pipes(section, drawing)
+    above = edges.pick(surface).heights(middle.real) - middle.imag[:, None]
+    shallow = np.fmax.reduce(above, axis=1, initial=0) <= SHALLOW + tolerance
+
+    # A face that comes to the surface, and is no stratum from side to side, is fill or a pit.
+    bounds = shapely.bounds(drawing.faces)
+    stratum = _at_a_side(drawing, bounds[:, 0]) & _at_a_side(drawing, bounds[:, 2])
+    body = np.isin(np.arange(len(bounds)), left[surface]) & ~stratum
+    under_body = (body[left] & (span.real >= 0)) | (body[right] & (span.real <= 0))
+
+    base = outer & (middle.imag <= edges.start.imag.min() + tolerance)
+    named = np.any([surface, *drawing.boundaries.values()], axis=0)
+    return (named & ~base & ~walls) | (~outer & (shallow | under_body))
+
+
+def _corners(drawing: Drawing, exposed: Mask) -> Segments:
+    """The points at which an exposed edge ends, turns or forks, or its condition changes."""
+    edges = drawing.edges.pick(exposed)
+    direction = (edges.end - edges.start) / np.abs(edges.end - edges.start)
+    points, index = np.unique(np.concatenate(edges), return_inverse=True)
+    away = np.append(direction, -direction)
+    turn = np.hypot(*(np.bincount(index, part) for part in as_pairs(away).T))
+    special = turn > 0.3
+    for on in drawing.boundaries.values():
+        special |= np.bincount(index, np.tile(on[exposed], 2)) == 1
+    points = points[special & ~_at_a_side(drawing, points)]
+    return Segments(points, points)
+
+
+def _at_a_side(drawing: Drawing, points: np.ndarray) -> Mask:
+    x = drawing.edges.start.real
+    return np.minimum(points.real - x.min(), x.max() - points.real) <= drawing.tolerance
