@@ -17,6 +17,7 @@ from pf_fem.case.materials import Material
 from pf_fem.case.meshes import Mesh, TaggedMesh
 from pf_fem.case.observations import Observations
 from pf_fem.case.parameters import Formulas, Parameter
+from pf_fem.case.periods import Period, span
 from pf_fem.case.site import Site
 from pf_fem.case.source import Source, as_written, edited
 from pf_fem.case.values import Quantity, Value
@@ -108,6 +109,11 @@ class Case(Table):
                     f"limit is {limits.SNAPSHOTS:,}. Write less often: probes record every step.",
                     key=f"output.{key}",
                 )
+        for key, period in periods_in(self):
+            try:
+                span(period, self.time.start)
+            except InputError as error:
+                raise error.within(key=key) from None
         for name in (*self.materials, *self.boundaries, *self.output.probes, *self.output.lines):
             if not name.strip() or not name.isprintable():
                 raise InputError(f"the name {name!r} is empty or holds a control character.")
@@ -178,6 +184,12 @@ def blame(case: Case, key: str | None = None) -> Iterator[None]:
         yield
     except InputError as error:
         raise error.within(case._file, key) from None
+
+
+def periods_in(case: Case) -> Iterator[tuple[str, Period]]:
+    """Each material and boundary, with its dotted key."""
+    for table in ("materials", "boundaries"):
+        yield from ((f"{table}.{name}", period) for name, period in getattr(case, table).items())
 
 
 def values_in(case: Case) -> Iterator[tuple[str, str, Value, Quantity]]:

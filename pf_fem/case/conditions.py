@@ -65,6 +65,8 @@ class Boundary(Opening, Period):
     snow: Snow | None = None
     transfer_coefficient: Value | None = None
     thermosyphon: Thermosyphon | None = None
+    on: str | None = None
+    """The boundary of the mesh that it lies on, where that is not its own name."""
 
     @property
     def has_a_surface(self) -> bool:

@@ -30,6 +30,7 @@ def _as_date(given: Any) -> datetime:
 
 
 def is_date(given: Any) -> bool:
+    """Whether the user meant a date, and not a duration."""
     return isinstance(given, date) or bool(re.match(r"\s*\d+[-/.]\d+[-/.]\d", str(given)))
 
 
@@ -84,13 +85,18 @@ class Time(Table):
     @property
     def duration(self) -> float:
         """The length of the run in seconds."""
-        if not isinstance(self.end, datetime):
-            return self.end
-        assert self.start is not None
-        start, end = self.start, self.end
-        # A date without a zone is on the other's clock.
-        start = start.replace(tzinfo=start.tzinfo or end.tzinfo)
-        return end.replace(tzinfo=end.tzinfo or start.tzinfo).__sub__(start).total_seconds()
+        return seconds_until(self.end, self.start)
+
+
+def seconds_until(moment: float | datetime, start: datetime | None) -> float:
+    """From the `start` to a date, or to a `moment` that is in seconds already."""
+    if not isinstance(moment, datetime):
+        return moment
+    if start is None:
+        raise InputError("is a date, which needs time.start. Give that, or a duration here.")
+    # A date without a zone is on the other's clock.
+    start = start.replace(tzinfo=start.tzinfo or moment.tzinfo)
+    return (moment.replace(tzinfo=moment.tzinfo or start.tzinfo) - start).total_seconds()
 
 
 class Solver(Table):

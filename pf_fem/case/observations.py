@@ -124,7 +124,9 @@ def paired(borehole: Borehole, model_times: NDArray, model_temperature: NDArray)
     for depth, (measured, modelled) in zip(borehole.depths.tolist(), columns, strict=True):
         known = ~np.isnan(measured)
         times, measured = _by_step(borehole.times[known], measured[known], model_times)
-        result.append(Pairs(depth, times, measured, np.interp(times, model_times, modelled)))
+        modelled = np.interp(times, model_times, modelled)
+        there = ~np.isnan(modelled)  # At some stages a sensor may have no ground around it.
+        result.append(Pairs(depth, times[there], measured[there], modelled[there]))
     return result
 
 

@@ -1,11 +1,13 @@
 """The keys `since` and `until`, which limit a material or a condition to part of a run."""
 
+import math
 from datetime import datetime
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from pf_fem.case.controls import Date, is_date
+from pf_fem.case.controls import Date, is_date, seconds_until
+from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Table, either
 from pf_fem.support.units import parse_duration
 
@@ -21,3 +23,22 @@ class Period(Table):
 
     since: Moment | None = None
     until: Moment | None = None
+
+
+def span(period: Period, start: datetime | None) -> tuple[float, float]:
+    """When it begins and ends, in seconds from the `start`; infinite where it does not."""
+    ends = []
+    for key, never in (("since", -math.inf), ("until", math.inf)):
+        try:
+            moment = getattr(period, key)
+            ends.append(never if moment is None else seconds_until(moment, start))
+        except InputError as error:
+            raise error.within(key=key) from None
+    if ends[0] >= ends[1]:
+        raise InputError("must come after since.", key="until")
+    return ends[0], ends[1]
+
+
+def is_limited(period: Period) -> bool:
+    """Whether it holds for only a part of all time."""
+    return period.since is not None or period.until is not None

@@ -74,7 +74,8 @@ class Equations:
             for form, λ in zip(conduction.facets, conduction.unknowns, strict=True):
                 outputs += (form, balance.facet_residual), (ufl.derivative(form, λ), stiffness)
             self._held = np.zeros(fields.skin.cell.size, bool)
-            self._share_out = _sharing(fields, balance, stiffness, self._held)
+            self._stiffness = stiffness
+        self.rearrange()
 
         self.system = System(fields.domain, grid.numbering)
         blocks = heat.derivatives(
@@ -86,6 +87,11 @@ class Equations:
         )
         """They evaluate the forms of the residual, and of the Jacobian."""
         self._step = values_of(fields.step)
+
+    def rearrange(self) -> None:
+        """Take note of the cells' present materials."""
+        if self._fields.hybrid:
+            self._share_out = _sharing(self._fields, self.balance, self._stiffness, self._held)
 
     def begin(self, step: float) -> None:
         """Start a step of `step` seconds, whose conditions and previous state are set."""
@@ -112,7 +118,7 @@ class Equations:
     def jacobian(self) -> None:
         """Fill `system`. All ranks."""
         self.kernels[1]()
-        self.system.finish(self._pinned)
+        self.system.finish(np.append(self._pinned, self._fields.idle_facets))
 
 
 def _integrand(form: Any) -> Any:
@@ -124,7 +130,8 @@ def _sharing(fields: Fields, balance: Balance, stiffness: Floats, held: Mask) ->
     assert fields.grid.numbering
     sides, geometry = fields.grid.numbering.of_cell, fields.domain.geometry
     capacity = geometry.volume * fields.cells.laws["frozen_capacity"][fields.cells.material]
-    around = np.bincount(sides.ravel(), capacity.repeat(sides.shape[1]))
+    capacity *= fields.present
+    around = np.bincount(sides.ravel(), capacity.repeat(sides.shape[1])).clip(1e-300)
     mesh = sides, capacity[: geometry.owned], 1 / around, fields.grid.skin_facet
     return bind(_share_out, *mesh, fields.owned_facets, held, stiffness, balance)
 

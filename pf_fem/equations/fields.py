@@ -74,6 +74,13 @@ class Fields:
         self.frozen_capacity = laws["frozen_capacity"][material[: domain.geometry.owned]]
         """J/(m³ K) in each owned cell: what turns an energy imbalance into kelvin."""
 
+        self.present = np.ones(material.size, bool)
+        """Whether each cell is there at this stage."""
+        self.inside = self.skin.cell.copy()
+        """For each facet of the skin, a cell beside it; one that is there, if any is."""
+        self.idle_facets: Indices = np.zeros(0, int)
+        """The owned facets that have no cell which is there."""
+
         self.previous_enthalpy = function("previous_enthalpy")
         self.source = function("source")
         self.conductivity_slope = function("conductivity_slope")
@@ -84,6 +91,17 @@ class Fields:
         count = self.skin.cell.size
         insulating = np.zeros(count), np.full(count, np.inf), np.zeros(count), np.zeros(count, bool)
         self.facets = Conditions(*insulating)
+
+    def arrange(self, present: Mask) -> None:
+        """The cells have been given other materials, and only some are `present`."""
+        cells, skin, geometry = self.cells, self.skin, self.domain.geometry
+        self.frozen_capacity[:] = cells.laws["frozen_capacity"][cells.material[: geometry.owned]]
+        self.present[:] = present
+        near, far = geometry.interior.cells[skin.buried].T
+        self.inside[skin.cell.size - near.size :] = np.where(present[near], near, far)
+        if numbering := self.grid.numbering:
+            touched = numbering.of_cell[present]
+            self.idle_facets = np.setdiff1d(np.arange(self.owned_facets), touched)
 
     def spread(self, owned: Floats) -> Floats:
         """Values on the owned cells, with those of the ghosts after them. All ranks."""

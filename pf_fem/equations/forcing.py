@@ -1,18 +1,18 @@
 """Boundary conditions and heat sources, evaluated for a step and written into the Fields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from pf_fem.case.values import Forcing, Places
 from pf_fem.equations.boundary_laws import boundary_law
+from pf_fem.equations.claims import claim_facets
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.n_factors import ThawingAir
+from pf_fem.equations.timetable import Timetable
 from pf_fem.mesh.sides import sides_of
 from pf_fem.physics.surface import Spread
-from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import together
 from pf_fem.support.typing import Floats, Indices, Mask
 
@@ -34,86 +34,76 @@ class Schedule(NamedTuple):
 class Drivers:
     """Everything that supplies heat. `boundary` gives each skin facet's place in `names`."""
 
-    def __init__(
-        self, fields: Fields, boundaries: list[str], materials: list[str], bind: Bind
-    ) -> None:
-        self._fields, self.names, self.bind = fields, boundaries, bind
+    def __init__(self, fields: Fields, timetable: Timetable, bind: Bind) -> None:
+        self._fields, self._timetable, self.bind = fields, timetable, bind
+        self.names = list(timetable.case.boundaries)
         domain, geometry = fields.domain, fields.domain.geometry
-        self.boundary = np.full(fields.skin.cell.size, -1, np.int32)
-        self._conditions: list[tuple[Indices, _Values]] = []
+        self._owners = claim_facets(fields, timetable)
+        self.boundary = self._owners[0].copy()
         self.given: dict[str, dict[str, Spread]] = {}
         """What the last step read for each boundary, by its key there."""
-        self.facets: dict[str, Indices] = {}
+        self.facets = {
+            name: np.flatnonzero((self._owners == number).any(axis=0))
+            for number, name in enumerate(self.names)
+        }
         """The skin facets that each boundary holds at any stage. Its values are for these."""
         self.spinning = False
         """Whether the steps are those of a spin-up."""
-        for number, name in enumerate(boundaries):
-            try:
-                facets = self._claim(name)
-            except InputError as error:
-                raise error.within(key=f"boundaries.{name}") from None
-            self.boundary[facets], self.facets[name] = number, facets
-            values = bind(f"boundaries.{name}", domain.places(fields.skin.centre[facets]))
-            fields.facets.one_way[facets] = "thermosyphon.conductance" in values
-            self._conditions.append((facets, _Values(values)))
+        self._conditions = [
+            (facets, _Values(bind(f"boundaries.{name}", domain.places(fields.skin.centre[facets]))))
+            for name, facets in self.facets.items()
+        ]
 
-        self._sources: list[tuple[Indices, Forcing]] = []
-        for number, name in enumerate(materials):
-            (cells,) = np.nonzero(fields.cells.material[: geometry.owned] == number)
+        self._sources: list[tuple[Indices, Forcing, int]] = []
+        for number, name in enumerate(timetable.case.materials):
+            cells = np.flatnonzero((timetable.material[:, : geometry.owned] == number).any(axis=0))
             values = bind(f"materials.{name}", domain.places(geometry.centre[cells]))
-            self._sources += [(cells, source) for source in values.values()]
+            self._sources += [(cells, source, number) for source in values.values()]
 
         self.forcings = [value for _, values in self._conditions for value in values.forcings]
-        self.forcings += [source for _, source in self._sources]
+        self.forcings += [source for _, source, _ in self._sources]
         self.has_sources = bool(self._sources)
         self._source = fields.source.x.array
         self._times = 0.0, 0.0
-        self._written = False
+        self.enter(0)
 
-    def _claim(self, name: str) -> Indices:
-        domain, skin = self._fields.domain, self._fields.skin
-        (facets,) = np.nonzero(
-            np.append(domain.boundary(name), np.isin(skin.buried, domain.buried(name)))
-        )
-        centres = skin.centre[facets]
-        if not domain.comm.allreduce(facets.size):
-            raise InputError("holds no facet of the mesh. See pf-fem check for those that do.")
-        if domain.axisymmetric:
-            on_axis = centres[:, 0] <= domain.precision
-            if domain.comm.allreduce(on_axis.all(), MPI.LAND):
-                raise InputError("lies on the axis, which has no area. Leave it out.")
-            facets, centres = facets[~on_axis], centres[~on_axis]
-        with together(domain.comm):
-            if (taken := np.flatnonzero(self.boundary[facets] >= 0)).size:
-                other = self.names[self.boundary[facets[taken[0]]]]
-                raise InputError(
-                    f"shares the facet at {domain.describe_point(centres[taken[0]])} with "
-                    f"boundaries.{other}. A facet takes one condition: use groups that do not "
-                    "overlap, or one condition with where(...)."
-                )
-        return facets
+    def enter(self, stage: int) -> None:
+        """Hand the facets to the conditions of a `stage`, whose materials the cells hold."""
+        outside, material = self._fields.facets, self._fields.cells.material
+        self.boundary[:] = self._owners[stage]
+        outside.temperature[:] = outside.heat_flux[:] = self._source[:] = 0
+        outside.resistance[:] = np.inf
+        one_way = [boundary.thermosyphon for boundary in self._timetable.case.boundaries.values()]
+        outside.one_way[:] = np.array([*map(bool, one_way), False])[self.boundary]
+        self._held = [
+            _Part.of(f, self.boundary[f] == n) for n, (f, _) in enumerate(self._conditions)
+        ]
+        self._heated = [_Part.of(cells, material[cells] == n) for cells, _, n in self._sources]
+        self._written = False
 
     def outward(self, facets: Indices) -> Floats:
         """(facets, dimension): the unit normals of skin facets, out of the present ground."""
         skin, geometry = self._fields.skin, self._fields.domain.geometry
-        return sides_of(geometry, skin.cell[facets]).normal[
-            np.arange(facets.size), skin.side[facets]
-        ]
+        normal = sides_of(geometry, skin.cell[facets]).normal
+        sign = np.where(self._fields.inside[facets] == skin.cell[facets], 1.0, -1.0)
+        return sign[:, None] * normal[np.arange(facets.size), skin.side[facets]]
 
     def apply(self, begin: float, end: float) -> None:
         """Set the conditions and sources for the step from `begin` to `end` (s). All ranks."""
         outside = self._fields.facets
         with together(self._fields.domain.comm):
-            for name, (facets, values) in zip(self.names, self._conditions, strict=True):
+            for name, (_, values), held in self._each_condition():
                 if values.varies or not self._written:
                     self.given[name] = given = values(begin, end)
-                    temperature, resistance, flux = boundary_law(given)
-                    outside.temperature[facets], outside.heat_flux[facets] = temperature, flux
-                    outside.resistance[facets] = resistance
-            for cells, source in self._sources:
+                    for array, law in zip(outside[:3], boundary_law(given), strict=False):
+                        held.write(array, law)
+            for (_, source, _), heated in zip(self._sources, self._heated, strict=True):
                 if source.varies or not self._written:
-                    self._source[cells] = source(begin, end)
+                    heated.write(self._source, source(begin, end))
         self._written, self._times = True, (begin, end)
+
+    def _each_condition(self) -> Iterator[tuple[str, tuple[Indices, "_Values"], "_Part"]]:
+        return zip(self.names, self._conditions, self._held, strict=True)
 
     def schedule(self, times: Floats) -> tuple[Schedule, dict[str, dict[str, Any]]]:
         """For the steps between the `times` (s), and what they read, as in `given`. One rank only.
@@ -122,7 +112,8 @@ class Drivers:
         """
         if not self._written:
             self.apply(*times[:2])
-        varying = [(cells, source) for cells, source in self._sources if source.varies]
+        sourced = zip(self._heated, self._sources, strict=True)
+        varying = [(heated, source) for heated, (_, source, _) in sourced if source.varies]
         sources = [source.over_steps(times) for _, source in varying]
         given = {
             name: values.over_steps(times)
@@ -133,15 +124,15 @@ class Drivers:
         rows = [np.tile(array, (count, 1)) for array in outside[:3]]
         rows.append(np.tile(self._source if varying else self._source[:0], (count, 1)))
         possible = np.ones(count, bool)
-        for (cells, source), values in zip(varying, sources, strict=True):
-            rows[3][:, cells] = values
+        for (heated, source), values in zip(varying, sources, strict=True):
+            heated.write(rows[3], values)
             possible &= source.allows(values).all(axis=1)
-        for name, (facets, condition) in zip(self.names, self._conditions, strict=True):
+        for name, (_, condition), held in self._each_condition():
             if name in given:
                 possible &= condition.allow(given[name])
                 with np.errstate(all="ignore"):
                     for array, law in zip(rows, boundary_law(given[name]), strict=False):
-                        array[:, facets] = law
+                        held.write(array, law)
         count = int(np.append(possible, False).argmin())
         return Schedule._make(array[:count] for array in rows), self.given | given
 
@@ -171,6 +162,24 @@ class Drivers:
         outside.resistance[:] = np.inf
         np.divide(resistance, open_samples, out=outside.resistance, where=open_samples > 0)
         self._written = False
+
+
+class _Part(NamedTuple):
+    """Those of the places of a value that it acts on now."""
+
+    places: Indices
+    chosen: Mask | None
+    """None if it acts on all."""
+
+    @classmethod
+    def of(cls, places: Indices, chosen: Mask) -> "_Part":
+        return cls(places, None) if chosen.all() else cls(places[chosen], chosen)
+
+    def write(self, array: Floats, values: Spread) -> None:
+        """The last axis of both runs over places."""
+        if self.chosen is not None and np.shape(values)[-1:] == self.chosen.shape:
+            values = np.compress(self.chosen, values, axis=-1)
+        array[..., self.places] = values
 
 
 class _Values:

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pf_fem.assembly.loops import Loops
-from pf_fem.case.case import Case, blame, values_in
+from pf_fem.case.case import Case, periods_in, values_in
 from pf_fem.case.conditions import Profile
 from pf_fem.case.flow import has_flow
 from pf_fem.case.loading import doubts_about, read_series
+from pf_fem.case.periods import is_limited
 from pf_fem.case.series import Series
 from pf_fem.case.values import Forcing, Places
 from pf_fem.equations.balance import Equations
@@ -17,14 +18,16 @@ from pf_fem.equations.facet_values import FacetValues, facet_values, heat_flux
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.forcing import Drivers
 from pf_fem.equations.process import Process
+from pf_fem.equations.stages import Stages
+from pf_fem.equations.timetable import NOTHING, Timetable, make_timetable
 from pf_fem.equations.user_closures import UserClosures
 from pf_fem.equations.user_terms import Terms, UserTerms
+from pf_fem.equations.warmest import Warmest
 from pf_fem.mesh.build import build_domain
 from pf_fem.mesh.domain import Domain
-from pf_fem.physics.thermal import pack
-from pf_fem.support.errors import InputError
-from pf_fem.support.parallel import Comm, from_root, reduce, together
-from pf_fem.support.typing import Floats, Indices
+from pf_fem.physics.thermal import ThermalProperties, pack
+from pf_fem.support.parallel import Comm, from_root, together
+from pf_fem.support.typing import Floats
 
 
 class Model:
@@ -39,16 +42,21 @@ class Model:
         }
         self.domain = build_domain(case.mesh, sorted(interfaces - {0.0, np.inf}), comm)
         self.domain.doubts.extend(doubts_about(self.series))
-        laws = pack(*case.materials.values())
-        buried = np.unique(np.concatenate([[], *map(self.domain.buried, case.boundaries)]))
-        material = _assign_materials(case, self.domain)
-        # Two-point fluxes know no directions, and thawed ground gets thinner in one.
-        thins = self.domain.dimension > 1 and any(m.excess_ice for m in case.materials.values())
-        self.fields = Fields(self.domain, laws, material, buried.astype(int), hybrid=thins)
-        self.drivers = Drivers(self.fields, list(case.boundaries), list(case.materials), self._bind)
+        self.timetable = timetable = make_timetable(case, self.domain)
+        self.fields = _fields(self.domain, timetable)
+        self.drivers = Drivers(self.fields, timetable, self._bind)
         self.processes = list(_processes(case, self.fields, self.drivers))
+        self.stages: Stages | None = None
+        if any(is_limited(period) for _, period in periods_in(case)):
+            self.stages = Stages(timetable, self.fields, self.drivers)
+            self.processes.append(self.stages)
         if terms is not None:
             self.processes.append(UserTerms(terms, self.fields, list(case.materials)))
+
+    @property
+    def stage(self) -> int:
+        """The number of the present stage."""
+        return self.stages.number if self.stages else 0
 
     def equations(self) -> Equations:
         """The heat equation, assembled in the way that the case asks for."""
@@ -70,6 +78,9 @@ class Model:
         arrays["heat_flux"] = heat_flux(self.fields, self.facet_values)
         for process in self.processes:
             arrays |= process.outputs()
+        if not (present := self.fields.present).all():
+            for name in arrays.keys() - {"material"}:
+                arrays[name] = np.where(present[: len(arrays[name])], arrays[name].T, np.nan).T
         return arrays
 
     def traces(self) -> dict[str, Floats]:
@@ -92,6 +103,13 @@ class Model:
                     array[:] = values[key](0.0, 0.0)
         return temperature, liquid_fraction
 
+    def as_placed(self, temperature: Floats, liquid_fraction: Floats) -> tuple[Floats, Floats]:
+        """An initial state, but for the materials that have an `initial_temperature`."""
+        given = [material.initial_temperature for material in self.case.materials.values()]
+        own = np.array([*given, None], float)[self.fields.cells.material]
+        usual = np.isnan(own)
+        return np.where(usual, temperature, own), np.where(usual, liquid_fraction, np.nan)
+
     def _bind(self, table: str, places: Places) -> dict[str, Forcing]:
         bound = {}
         for owner, key, value, quantity in values_in(self.case):
@@ -106,6 +124,8 @@ def _processes(case: Case, fields: Fields, drivers: Drivers) -> Iterator[Process
     materials = case.materials.values()
     if any(material.closure.type == "custom" for material in materials):
         yield UserClosures(fields.cells)
+    if fields.domain.dimension > 1:
+        yield Warmest(fields)
     if any(material.excess_ice for material in materials):
         from pf_fem.equations.settlement import Settlement
 
@@ -120,38 +140,16 @@ def _processes(case: Case, fields: Fields, drivers: Drivers) -> Iterator[Process
         yield Flow(case, fields, drivers)
 
 
-def _assign_materials(case: Case, domain: Domain) -> Indices:
-    centre, names = domain.geometry.centre, list(case.materials)
-    by_depth = any(material.depth for material in case.materials.values())
-    depth = domain.depth(centre) if by_depth else np.zeros(0)
-    assigned = np.full(len(centre), -1, np.int32)
-    with together(domain.comm):
-        for number, (name, material) in enumerate(case.materials.items()):
-            inside = np.ones(len(centre), bool)
-            if material.region:
-                with blame(case, f"materials.{name}.region"):
-                    inside = np.any([domain.region(region) for region in material.region], axis=0)
-            if material.depth:
-                # Ranks must agree on a centre that lies on the limit, whatever the round-off.
-                top, bottom = np.subtract(material.depth, domain.precision)
-                inside &= (depth >= top) & (depth < bottom)
-            if (twice := np.flatnonzero(inside & (assigned >= 0))).size:
-                raise InputError(
-                    f"the cell at {domain.describe_point(centre[twice[0]])} has two materials, "
-                    f"{names[assigned[twice[0]]]} and {name}. Give each its own region or depth.",
-                    key=f"materials.{name}",
-                )
-            assigned[inside] = number
-        if (bare := np.flatnonzero(assigned < 0)).size:
-            regions = [part.label for part in domain.regions if part.mask[bare[0]]]
-            within = f", in region {' and '.join(regions)}," if regions else ""
-            raise InputError(
-                f"the cell at {domain.describe_point(centre[bare[0]])}{within} has no material. "
-                "Add one, or widen a region or depth.",
-                key="materials",
-            )
-    counts = np.bincount(assigned[: domain.geometry.owned], minlength=len(names))
-    for name, count in zip(names, reduce(domain.comm, counts), strict=True):
-        if not count:
-            domain.doubts.append(f"materials.{name} holds no cell: check its region or depth.")
-    return assigned
+def _fields(domain: Domain, timetable: Timetable) -> Fields:
+    case, materials = timetable.case, list[ThermalProperties](timetable.case.materials.values())
+    buried = [domain.buried(boundary.on or name) for name, boundary in case.boundaries.items()]
+    # Two-point fluxes know no directions, and thawed ground gets thinner in one.
+    hybrid = domain.dimension > 1 and any(material.excess_ice for material in materials)
+    if domain.comm.allreduce((timetable.material == timetable.absent).sum()):
+        buried.append(np.flatnonzero(timetable.exposed(domain.geometry.interior.cells).any(axis=0)))
+        materials, hybrid = [*materials, NOTHING], True
+    facets, material = np.unique(np.concatenate([[], *buried])).astype(int), timetable.material[0]
+    fields = Fields(domain, pack(*materials), material, facets, hybrid)
+    if materials[-1] is NOTHING:
+        fields.arrange(material != timetable.absent)
+    return fields

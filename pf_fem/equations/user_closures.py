@@ -4,7 +4,7 @@ import math
 
 from pf_fem.equations.process import Process
 from pf_fem.physics.cells import Cells, forget, keep
-from pf_fem.support.typing import Floats
+from pf_fem.support.typing import Floats, Mask
 
 
 class UserClosures(Process):
@@ -18,6 +18,9 @@ class UserClosures(Process):
 
     def start(self) -> None:
         forget(self._cells)
+
+    def rearrange(self, changed: Mask) -> None:
+        self._cells.kept[changed] = self._cells.liquid_fraction[changed, None]
 
     def accept(self, step: float) -> None:
         if self._cells.kept.size:

@@ -17,7 +17,7 @@ from pf_fem.equations.fields import Fields
 from pf_fem.equations.process import Process
 from pf_fem.support.errors import InputError, suggest
 from pf_fem.support.parallel import together
-from pf_fem.support.typing import Floats
+from pf_fem.support.typing import Floats, Mask
 
 type Terms = Callable[..., Any]
 """f(u, v, dx) or f(u, v, dx, t), which gives a UFL form in watts."""
@@ -53,6 +53,7 @@ class UserTerms(Process):
         grid, u = fields.grid, fields.temperature
         self._time = fem.Constant(fields.domain.mesh, 0.0)
         self._taken, self._slope = np.zeros((2, fields.cells.material.size))
+        self._parts: list[tuple[Any, Floats]] = []
         try:
             self._density = self._read(function)
             slope = ufl.derivative(self._density, u, ufl.as_ufl(1.0))
@@ -101,11 +102,18 @@ class UserTerms(Process):
 
     def _within(self, subdomain: Any) -> Symbol | float:
         if subdomain == "everywhere":
-            return 1.0
+            if len(self._fields.cells.laws) == len(self._materials):
+                return 1.0
+            subdomain = range(len(self._materials))  # Not the cells that are absent.
         if not np.isin(subdomain, range(len(self._materials))).all():
             raise InputError(f"dx({subdomain}) names no material. {suggest('', self._materials)}")
-        inside = np.isin(self._fields.cells.material, subdomain)
-        return self._fields.grid.symbol(Place.CELL, inside.astype(float))
+        inside = np.isin(self._fields.cells.material, subdomain).astype(float)
+        self._parts.append((subdomain, inside))
+        return self._fields.grid.symbol(Place.CELL, inside)
+
+    def rearrange(self, changed: Mask) -> None:
+        for subdomain, inside in self._parts:
+            inside[:] = np.isin(self._fields.cells.material, subdomain)
 
     def terms(self, v: Any) -> list[Any]:
         return [self._density * v * self._fields.grid.dx] if self._density != 0 else []

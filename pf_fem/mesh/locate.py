@@ -32,13 +32,17 @@ def cells_along_vertical(domain: Domain, point: Floats) -> Indices:
     return np.flatnonzero(_in_plan(geometry.shapes, geometry.owned, point, domain.precision))
 
 
-def locate(domain: Domain, points: Floats) -> Located:
-    """Find `points` (n, 3). One on a facet goes to the cell with the lowest original number."""
+def locate(domain: Domain, points: Floats, among: Mask | None = None) -> Located:
+    """Find `points` (n, 3), in any cell or `among` some.
+
+    One on a facet goes to the cell with the lowest original number.
+    """
     shapes, up = domain.geometry.shapes, domain.dimension - 1
     pairs = [np.empty((2, 0), int)]
     plans, line = np.unique(points * (np.arange(3) < up), axis=0, return_inverse=True)
     for number, plan in enumerate(plans):
         cells, members = cells_along_vertical(domain, plan), np.flatnonzero(line == number)
+        cells = cells if among is None else cells[among[cells]]
         heights = shapes.points[shapes.vertices[cells], up]
         low, high = heights.min(axis=1) - domain.precision, heights.max(axis=1) + domain.precision
         members = members[np.argsort(points[members, up])]

@@ -30,8 +30,8 @@ class Nodes(NamedTuple):
     """These four say that an owned cell has that node, so far from its centre, on these sides."""
 
 
-def nodes_around(domain: Domain, points: Floats, located: Located) -> Nodes:
-    """For the `points` that were `located`. All ranks."""
+def nodes_around(domain: Domain, points: Floats, located: Located, among: Mask) -> Nodes:
+    """For the `points` that were `located` `among` some cells. All ranks."""
     geometry, shape = domain.geometry, domain.mesh.basix_cell()
     vertices = geometry.shapes.vertices
     parts = [part for of_dimension in basix.topology(shape) for part in of_dimension]
@@ -51,7 +51,7 @@ def nodes_around(domain: Domain, points: Floats, located: Located) -> Nodes:
     mine = names(located.cell[row], part)
     wanted = np.concatenate(domain.comm.allgather(mine))
     near = np.isin(number, wanted)[vertices[: geometry.owned]]
-    cells = np.flatnonzero(near.any(axis=1))
+    cells = np.flatnonzero(near.any(axis=1) & among[: geometry.owned])
     cell, candidate = np.nonzero(~(~near[cells] @ corners[:-1].T))
     known = np.unique(_items(wanted))
     offered = _items(names(cells[cell], candidate))

@@ -18,17 +18,13 @@ class History:
 
     def __init__(self, stepper: Stepper, grounds: dict[str, Ground]) -> None:
         self._stepper, model = stepper, stepper.model
-        case, geometry, self._comm = model.case, model.domain.geometry, model.domain.comm
-        water = np.array([material.water_content for material in case.materials.values()])
-        volume, material = geometry.volume[: geometry.owned], model.fields.cells.material
-        self._survey = bind(survey, volume, water[material])
-
+        case, self._comm, self._stage = model.case, model.domain.comm, -1
         added = [name for process in model.processes for name in process.columns()]
-        self._snow: dict[str, Floats] = {}
-        for number, (name, boundary) in enumerate(case.boundaries.items()):
-            if boundary.snow and f"snow_depth:{name}" not in added:
-                area = model.fields.skin.area[model.drivers.boundary == number]
-                self._snow[name] = area / self._comm.allreduce(area.sum())
+        self._snow: dict[str, Floats] = {
+            name: np.zeros(0)
+            for name, boundary in case.boundaries.items()
+            if boundary.snow and f"snow_depth:{name}" not in added
+        }
 
         # Later columns follow those of format 1, which keep their places.
         self.columns = ["time", "iterations", "thawed_volume", "stored_heat", "source_heat"]
@@ -40,12 +36,30 @@ class History:
         self.columns += added
         self.begin()
 
+    def _weigh(self) -> None:
+        """Find what each cell and facet counts for at this stage."""
+        model = self._stepper.model
+        fields, geometry, drivers = model.fields, model.domain.geometry, model.drivers
+        water = np.array([*(each.water_content for each in model.case.materials.values()), 0.0])
+        volume = (geometry.volume * fields.present)[: geometry.owned]
+        self._stage, self._survey = model.stage, bind(survey, volume, water[fields.cells.material])
+        for name in self._snow:
+            facets = drivers.facets[name]
+            area = fields.skin.area[facets] * (
+                drivers.boundary[facets] == drivers.names.index(name)
+            )
+            if fields.hybrid:
+                area *= fields.grid.skin_facet[facets] < fields.owned_facets
+            self._snow[name] = area / (self._comm.allreduce(area.sum()) or 1.0)
+
     def begin(self) -> None:
         """Count the next row's power from the stepper's present state."""
         self._last = np.array([self._stepper.time, *self._stepper.energy.boundaries])
 
     def rows(self, steps: Steps, fronts: Floats) -> Floats:
         """`fronts` is (steps, lines, 2): the thaw depth and the ice table."""
+        if self._stage != self._stepper.model.stage:
+            self._weigh()
         thawed, ice, coldest = self._survey(steps.temperature, steps.liquid_fraction)
         snow = [
             (
@@ -81,6 +95,6 @@ def survey(volume: Floats, water: Floats, u: Floats, χ: Floats) -> Floats:
         for i in range(volume.size):
             thawed += volume[i] if u[n, i] > 0 else 0.0
             ice += volume[i] * water[i] * (1 - χ[n, i])
-            coldest = min(coldest, u[n, i])
+            coldest = min(coldest, u[n, i]) if volume[i] else coldest
         found[0, n], found[1, n], found[2, n] = thawed, ice, coldest
     return found

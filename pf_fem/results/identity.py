@@ -53,6 +53,11 @@ def identity(model: Model) -> dict[str, Any]:
     mine = model.fields.grid.skin_facet[outer.size :] < model.fields.owned_facets
     counts = reduce(comm, np.bincount(inner[mine], minlength=len(case.boundaries) + 1))
     facts |= {"the facets between cells": counts[1:].tolist()} if counts.any() else {}
+    if model.stages:
+        later = (
+            checksum(comm, m[:owned].astype(np.int64), cells) for m in model.timetable.material
+        )
+        facts["the cells of the stages"] = _digest(str(list(later)).encode())
     for process in model.processes:
         facts |= process.identity()
     return facts

@@ -23,7 +23,8 @@ class Lines:
     def __init__(self, stepper: Stepper, sites: Sites) -> None:
         case, first = stepper.model.case, sites.probes.stop
         self.points = slice(first, first + sum(map(len, sites.line_depths.values())))
-        grounds = ground_along_lines(stepper.model, sites)
+        self._model, self._sites, self._stage = stepper.model, sites, stepper.model.stage
+        self._grounds = grounds = ground_along_lines(stepper.model, sites)
         self._finders = [
             bind(_fronts, grounds[name], part.start) for name, part in sites.lines.items()
         ]
@@ -35,12 +36,26 @@ class Lines:
 
         `sampled` is what the sites' sampler gave for them. All ranks.
         """
+        if self._model.stages:
+            sampled = self._in_stage(sampled)
         depths = np.empty((len(sampled), len(self._finders), 2))
         for line, find in enumerate(self._finders):
             find(sampled, depths, line)
         times, first = np.append(begin, steps.time), self.points.start
         new_year = bool(self._finders) and self.years.add(times, sampled, first, depths)
         return self.history.rows(steps, depths), new_year
+
+    def _in_stage(self, sampled: Floats) -> Floats:
+        """A point with no ground reads the ground below it, so depths keep their datum."""
+        if self._stage != self._model.stage:
+            self._stage = self._model.stage
+            for name, ground in ground_along_lines(self._model, self._sites).items():
+                self._grounds[name].material[:] = ground.material
+        source = np.arange(sampled.shape[2])
+        for part in self._sites.lines.values():
+            if (known := source[part][~np.isnan(sampled[0, 0, part])]).size:
+                source[part] = known[known.searchsorted(source[part]).clip(max=known.size - 1)]
+        return sampled.take(source, axis=2)
 
 
 @compiled

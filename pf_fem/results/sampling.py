@@ -80,7 +80,7 @@ class Sampler:
 
     def __init__(self, model: Model, points: Floats, located: Located) -> None:
         fields, geometry, self._comm = model.fields, model.domain.geometry, model.domain.comm
-        nodes, cells = nodes_around(model.domain, points, located), fields.cells
+        nodes, cells = nodes_around(model.domain, points, located, fields.present), fields.cells
         sides = sides_of(geometry, nodes.cell)
         if model.domain.dimension == 1:  # As `Steps` numbers them.
             facets = model.facet_values._replace(place=model.facet_values.place[nodes.cell])

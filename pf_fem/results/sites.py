@@ -12,6 +12,7 @@ from pf_fem.mesh.domain import Domain
 from pf_fem.mesh.locate import cells_along_vertical, locate
 from pf_fem.mesh.surface import Surface
 from pf_fem.results.sampling import Sampler
+from pf_fem.solver.past import Steps
 from pf_fem.support.errors import InputError, InputWarning
 from pf_fem.support.parallel import from_root
 from pf_fem.support.typing import Floats
@@ -54,10 +55,21 @@ class Sites:
             for doubt in self.borehole.doubts if domain.comm.rank == 0 else ():
                 warnings.warn(doubt, InputWarning, stacklevel=2)
 
-        located = locate(domain, self.points)
-        for missing in np.flatnonzero(~located.found)[:1]:
+        self._model, self._stage, self._located = model, -1, locate(domain, self.points)
+        for missing in np.flatnonzero(~self._located.found)[:1]:
             raise _outside(domain, self.points[missing]).within(key=self._keys[missing])
-        self.sampler = Sampler(model, self.points, located)
+
+    def sampler(self, steps: Steps) -> Floats:
+        """(steps, 2, points): u and χ, or NaN where there is no ground. All ranks."""
+        model = self._model
+        if self._stage != model.stage:
+            if model.stages:
+                self._located = locate(model.domain, self.points, model.fields.present)
+            self._stage, self._sampler = model.stage, Sampler(model, self.points, self._located)
+        values = self._sampler(steps)
+        if model.stages:
+            values[..., ~self._located.found] = np.nan
+        return values
 
     def _add(self, points: Floats, key: str) -> slice:
         self.points = np.concatenate((self.points, points))

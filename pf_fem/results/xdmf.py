@@ -51,14 +51,22 @@ class FieldWriter:
             blocks = {
                 "points": Block.ordered(node_order, nodes.x[:owned_nodes]),
                 "cells": Block.ordered(domain.ordering, corners),
-                "material": Block.ordered(domain.ordering, model.fields.cells.material[:owned]),
+                "material": Block.ordered(
+                    domain.ordering, model.timetable.first_material()[:owned]
+                ),
                 "depth": Block.ordered(
                     domain.ordering, domain.depth(domain.geometry.centre[:owned])
                 ),
             }
+            if model.stages:
+                stages = model.timetable.material[:, :owned].T
+                stages = np.where(stages == model.timetable.absent, np.int32(-1), stages)
+                blocks["stages"] = Block.ordered(domain.ordering, np.ascontiguousarray(stages))
             write_hdf5(self._comm, folder / "fields/mesh.h5", blocks)
-        self._scalars = ["temperature", "liquid_fraction", "enthalpy"]
-        self._scalars += [name for process in model.processes for name in process.outputs()]
+        self._is_vector = dict.fromkeys(("temperature", "liquid_fraction", "enthalpy"), False)
+        for process in model.processes:
+            self._is_vector |= {name: array.ndim > 1 for name, array in process.outputs().items()}
+        self._is_vector["heat_flux"] = True
         self._cells, self._free, self._room = domain.ordering.total, 0, 0
         if times:
             self._rewrite(spare=True)
@@ -118,6 +126,7 @@ class FieldWriter:
                 f' <Attribute Name="{name}" AttributeType="{kind}" Center="Cell">{data}</Attribute>'
             )
 
+        lasting = attribute("material", item(mesh, "material", f"{cells}", "Int", 4))
         lines = [
             '<Grid Name="ground" GridType="Uniform">',
             f' <Time Value="{float(self.times[number])!r}"/>',
@@ -125,9 +134,13 @@ class FieldWriter:
             f'NodesPerElement="{self._corners}">'
             f"{item(mesh, 'cells', f'{cells} {self._corners}', 'Int')}</Topology>",
             f' <Geometry GeometryType="XYZ">{item(mesh, "points", f"{self._points} 3")}</Geometry>',
-            *(attribute(name, item(snapshot, name, f"{cells}")) for name in self._scalars),
-            attribute("heat_flux", item(snapshot, "heat_flux", f"{cells} 3"), "Vector"),
-            attribute("material", item(mesh, "material", f"{cells}", "Int", 4)),
+            *(
+                attribute(name, item(snapshot, name, f"{cells} 3"), "Vector")
+                if is_vector
+                else attribute(name, item(snapshot, name, f"{cells}"))
+                for name, is_vector in self._is_vector.items()
+            ),
+            *([] if "material" in self._is_vector else [lasting]),
             attribute("depth", item(mesh, "depth", f"{cells}")),
             "</Grid>",
         ]

@@ -106,7 +106,7 @@ def _describe_case(model: Model) -> Iterator[str]:
         yield f"  {name}: {parameter.value:.6g}{free}{unused}"
     yield "Materials"
     for number, (name, material) in enumerate(case.materials.items()):
-        inside = depth[model.fields.cells.material == number]
+        inside = depth[(model.timetable.material == number).any(axis=0)]
         span = f", centres {inside.min():.4g} to {inside.max():.4g} m deep" if inside.size else ""
         typical = f", typical values for {material.preset}" if material.preset else ""
         yield f"  {name}: {inside.size:,} cells{span}{typical}"
@@ -117,6 +117,9 @@ def _describe_case(model: Model) -> Iterator[str]:
     for name, boundary in case.boundaries.items():
         yield f"  {name}: {_brief(plain(boundary))}"
     yield f"  insulated: {np.count_nonzero(model.drivers.boundary < 0):,} facets"
+    if model.stages:
+        yield "Stages"
+        yield from (f"  {note}" for note in model.stages.notes())
     time = case.time
     steps = "automatic steps" if time.step == "auto" else f"steps of {format_duration(time.step)}"
     start = f" from {time.start}" if time.start else ""

@@ -39,7 +39,8 @@ class Course:
                 *soundness.about_snow(model),
             ):
                 self.warn(doubt)
-            for doubt in (*model.domain.doubts, *about_surface(model.domain, case.boundaries)):
+            places = [boundary.on or name for name, boundary in case.boundaries.items()]
+            for doubt in (*model.domain.doubts, *about_surface(model.domain, places)):
                 self.warn(doubt)
             self.stepper = Stepper(model)
         self.spinup = SpinningUp(self.stepper, case.spinup) if case.spinup else None
@@ -49,8 +50,8 @@ class Course:
                 @ model.domain.geometry.volume[: model.domain.geometry.owned]
             )
         )
-        self.notes: list[str] = []
-        """How the initial state was made, where that took a decision."""
+        self.notes = model.stages.notes() if model.stages else []
+        """The stages, and how the initial state was made where that took a decision."""
         self.started = self._options_checked = False
 
     @property
@@ -99,10 +100,10 @@ class Course:
             handover = Handover(model, folder)
             with blame(case, "initial.result"):
                 temperature, liquid_fraction = handover.state()
-            self.notes = [f"Start from {folder.name}: {note}." for note in handover.notes]
+            self.notes[:0] = [f"Start from {folder.name}: {note}." for note in handover.notes]
             for doubt in handover.doubts:
                 self.warn(doubt)
-        return temperature, liquid_fraction
+        return model.as_placed(temperature, liquid_fraction)
 
     def start(self, state: tuple[Floats, Floats]) -> None:
         """Begin at t = 0 from an `initial_state`."""

@@ -57,7 +57,8 @@ def about_extent(model: Model, from_here: bool) -> Iterator[str]:
     geometry, comm = domain.geometry, domain.comm
     if not (climate := _climate(model, base)).area.size:
         return
-    volume, cells = geometry.volume[: geometry.owned], slice(geometry.owned)
+    cells = slice(geometry.owned)
+    volume = (geometry.volume * model.fields.present)[cells]
     slowness = np.sqrt(model.fields.frozen_capacity / model.fields.cells.conductivity[cells])
     depth, floor = domain.depth(geometry.centre[cells]), geometry.exterior.area[base]
     shallow = volume * np.exp(-depth / np.ptp(domain.extent[-1]) * 10)
@@ -88,7 +89,8 @@ def about_extent(model: Model, from_here: bool) -> Iterator[str]:
 
 def _climate(model: Model, base: Mask) -> Climate:
     skin, comm, duration = model.fields.skin, model.domain.comm, model.case.time.duration
-    underground = np.append(base, np.ones(skin.buried.size, bool))
+    pairs = model.domain.geometry.interior.cells[skin.buried]
+    underground = np.append(base, model.fields.present[pairs].all(axis=1))
     forcings = {forcing.key: forcing for forcing in model.drivers.forcings}
     parts = [[np.zeros((0, *shape)) for shape in ((3,), (), (PERIODS,), (), ())]]
     for number, (name, boundary) in enumerate(model.case.boundaries.items()):
@@ -96,7 +98,8 @@ def _climate(model: Model, base: Mask) -> Climate:
         given = [forcings[key] for k in keys if (key := f"boundaries.{name}.{k}") in forcings]
         if not given or any(forcing.is_function for forcing in given):
             continue
-        (facets,) = np.nonzero(model.drivers.boundary == number)
+        facets = model.drivers.facets[name]
+        hidden = underground[facets] | (model.drivers.boundary[facets] != number)
         year = min(YEAR, duration)
         within = year * scattered(affordable(comm, *given, least=200, most=6000) // PERIODS)
         means, amplitude = np.zeros((facets.size, PERIODS)), np.zeros(facets.size)
@@ -107,7 +110,7 @@ def _climate(model: Model, base: Mask) -> Climate:
             amplitude += 2 * abs(np.exp(2j * np.pi * within / YEAR) @ (u - u.mean(axis=0))) / len(u)
         direct = np.full(facets.size, not boundary.snow and boundary.transfer_coefficient is None)
         arrays = skin.centre[facets], skin.area[facets], means
-        parts.append([a[~underground[facets]] for a in (*arrays, amplitude / PERIODS, direct)])
+        parts.append([a[~hidden] for a in (*arrays, amplitude / PERIODS, direct)])
     everywhere = [part for theirs in comm.allgather(parts) for part in theirs]
     centre, area, means, amplitude, direct = map(np.concatenate, zip(*everywhere, strict=True))
     return Climate(centre, area, means, amplitude, direct > 0)

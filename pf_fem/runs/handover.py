@@ -55,18 +55,39 @@ class Handover:
             arrays = saved.on_cells(domain)
             u, χ = (model.fields.spread(arrays[key]) for key in ("temperature", "liquid_fraction"))
             former = material
-            if before["the cells of the materials"] != now["the cells of the materials"]:
+            if "material" in arrays:
+                former = model.fields.spread(arrays["material"]).astype(np.int32)
+                u[former < 0] = np.nan
+                self._require_known(u)
+            elif before["the cells of the materials"] != now["the cells of the materials"]:
                 whole = from_root(comm, lambda: _read_cells(self.folder)["material"])
                 former = model.fields.spread(whole[domain.original_cells]).astype(np.int32)
         else:
             values = [saved.whole(f"cells/{k}", comm) for k in ("temperature", "liquid_fraction")]
             source = _source(from_root(comm, lambda: _read_cells(self.folder)), layout, values)
+            if "the stages" in before:
+                last = saved.whole("cells/material", comm).astype(np.int32)
+                there = last >= 0
+                source = source._replace(vertices=source.vertices[there], material=last[there])
+                source = source._replace(values=source.values[:, there])
             known = _alike(before, now, PLACEMENT).any(axis=0)
             known |= np.isin(list(model.case.materials), layout["materials"])
             u, χ, former = self._interpolate(source, layout["axisymmetric"], known)
 
-        same = (former >= 0) & _alike(before, now, PLACEMENT | BULK)[former, material]
-        return u, np.where(same, χ, np.nan)
+        alike = np.pad(_alike(before, now, PLACEMENT | BULK), (0, 1))
+        return np.nan_to_num(u), np.where(alike[former, material], χ, np.nan)
+
+    def _require_known(self, u: Floats) -> None:
+        """`u` is NaN where that run had no ground at its end."""
+        model = self.model
+        unknown = np.isnan(model.as_placed(u, u)[0]) & model.fields.present
+        with together(model.domain.comm):
+            for material in model.fields.cells.material[unknown][:1]:
+                raise InputError(
+                    f"ended with no ground where {list(model.case.materials)[material]} now lies. "
+                    "Give that material an initial_temperature.",
+                    self.folder,
+                )
 
     def _interpolate(
         self, source: Source, axisymmetric: bool, known: Mask
@@ -99,10 +120,11 @@ class Handover:
         return u, cells.liquid_fraction.copy(), former
 
     def _natural_depth(self, known: Mask) -> Floats:
-        natural = natural_depth(self.model.domain, self.model.fields.cells.material, known)
+        material, absent = self.model.fields.cells.material, self.model.timetable.absent
+        natural = natural_depth(self.model.domain, material, np.append(known, False))
         self.notes.append("the column's profile is laid under the ground surface")
-        if natural.fill:
-            names = " and ".join(list(self.model.case.materials)[m] for m in natural.fill)
+        if fill := [number for number in natural.fill if number != absent]:
+            names = " and ".join(list(self.model.case.materials)[m] for m in fill)
             sentence = (
                 f"{names} counts as fill, since the column has no such material. The profile "
                 "starts beneath it, and the fill starts at the column's surface temperature"

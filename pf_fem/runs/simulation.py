@@ -79,7 +79,10 @@ class Simulation:
         self._exhausted = True
 
     def to_frame(self) -> "pd.DataFrame":
-        """The present state of every cell, in the mesh's original order, on every rank."""
+        """The present state of every cell, in the mesh's original order, on every rank.
+
+        A cell that is not there at this stage has no material, and NaN for its state.
+        """
         import pandas as pd
 
         self._course.prepare()
@@ -92,5 +95,8 @@ class Simulation:
         for name, column in columns.items():
             block = domain.ordering.to_block(column[: domain.geometry.owned])
             columns[name] = np.concatenate(domain.comm.allgather(block))
-        columns["material"] = np.array(list(self.case.materials))[columns["material"]]
-        return pd.DataFrame(columns)
+        absent = columns["material"] == len(self.case.materials)
+        columns["material"] = np.array([*self.case.materials, ""])[columns["material"]]
+        table = pd.DataFrame(columns)
+        table.loc[absent, ["temperature", "liquid_fraction", "enthalpy"]] = np.nan
+        return table

@@ -14,7 +14,7 @@ def summarise(
     """Sizes, effort and the energy balance of a run that is "finished", "stopped" or "failed"."""
     stepper, model, spinup = course.stepper, course.model, course.spinup
     effort, energy = stepper.effort, stepper.energy
-    summary = {
+    summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": status,
         "time": stepper.time,
@@ -42,6 +42,8 @@ def summarise(
         "warnings": model.warnings,
         "versions": versions(),
     }
+    if model.stages:
+        summary["energy"]["materials"] = energy.materials
     for process in model.processes:
         summary |= process.summary()
     if spinup:

@@ -22,7 +22,7 @@ from pf_fem.physics.cells import Cells, follow, settle, update
 from pf_fem.solver.corners import Corners
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
-from pf_fem.support.typing import Floats, Indices
+from pf_fem.support.typing import Floats, Indices, Mask
 
 SLACK = 1e-10
 """K. Less than this is round-off."""
@@ -46,10 +46,10 @@ class Bounds:
         fields, self._corners = model.fields, cache(lambda: Corners(model))
         self._fields, self._balance, geometry = fields, balance, fields.domain.geometry
         self._comm, self._owned = fields.domain.comm, geometry.owned
-        self._volume, self._pairs = geometry.volume, geometry.interior.cells
+        self._volume = geometry.volume
         self._w_old = w_old
         skin = fields.facets, fields.grid.skin_facet, fields.facet_temperature
-        state = fields.cells, u_old[: self._owned], self._w_old, balance.supply
+        state = fields.cells, fields.present, u_old[: self._owned], self._w_old, balance.supply
         self._reach = bind(_reach, *state, *skin)
 
     def allowed(self, step: float) -> Range:
@@ -83,6 +83,10 @@ class Bounds:
         gap, capacity = excess.array[:owned], self._volume[:owned] * fields.frozen_capacity
         alone = self._w_old[:owned] + step * self._balance.supply[:owned]
         _excess(cells, self._volume, alone, bound, sign, step, gap)
+        pairs = fields.domain.geometry.interior.cells
+        if not fields.present.all():
+            gap *= fields.present[:owned]
+            pairs = pairs[fields.present[pairs].all(axis=1)]
         before = gap.copy()
 
         def worst() -> float:
@@ -92,9 +96,9 @@ class Bounds:
             if worst() <= SLACK:
                 break
             excess.scatter_forward()
-            _offer(self._pairs, self._volume, excess.array, offers.array.reshape(-1, 2))
+            _offer(pairs, self._volume, excess.array, offers.array.reshape(-1, 2))
             offers.scatter_forward()
-            _hand_over(self._pairs, self._volume, excess.array, offers.array.reshape(-1, 2))
+            _hand_over(pairs, self._volume, excess.array, offers.array.reshape(-1, 2))
         else:
             left, room = reduce(comm, np.array([gap[gap > 0].sum(), -gap[gap < 0].sum()]))
             if taken := min(left, room):
@@ -110,6 +114,7 @@ class Bounds:
 @compiled
 def _reach(
     cells: Cells,
+    present: Mask,
     u_old: Floats,
     w_old: Floats,
     supply: Floats,
@@ -121,6 +126,8 @@ def _reach(
     """A `Range` with its lower values negated, so that all four are maxima."""
     cold = warm = coldest = hottest = -np.inf
     for i in range(u_old.size):
+        if not present[i]:
+            continue
         u, conducted = cells.temperature[i], -supply[i]
         coldest, hottest = max(coldest, -u), max(hottest, u)
         if step < np.inf:

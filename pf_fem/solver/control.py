@@ -54,6 +54,9 @@ class FixedSteps:
         ends[ends >= stop * (1 - SAME_TIME)] = stop
         return np.append(time, ends[: 1 + np.sum(ends * (1 + SAME_TIME) < min(stop, pause))])
 
+    def restart(self) -> None:
+        """The ground or its conditions have changed at a stroke."""
+
     def judge(self, step: float, error: float) -> bool:
         """Whether a converged step stands."""
         self.size = min(2 * self.size, self._step)
@@ -81,6 +84,10 @@ class AutomaticSteps:
         while (kink := self._worst_kink(time, end, size)) < end:
             end = kink
         return end
+
+    def restart(self) -> None:
+        """The ground or its conditions have changed at a stroke."""
+        self.size = self.smallest * 2**MOST_HALVINGS
 
     def judge(self, step: float, error: float) -> bool:
         """Whether a converged step with this estimated `error` (K) stands."""

@@ -19,11 +19,13 @@ class EnergyAccount:
     """The change of enthalpy, from the temperature and liquid fraction of each cell."""
     exchanged: float = 0.0
     moved: float = 0.0
+    materials: float = 0.0
+    """With ground that was placed, less with ground that was dug."""
 
     @property
     def supplied(self) -> float:
-        """The net heat from boundaries and sources."""
-        return sum(self.boundaries) + self.sources
+        """The net heat from boundaries, sources and materials."""
+        return sum(self.boundaries) + self.sources + self.materials
 
     def totals(self) -> list[float]:
         """Through each boundary, then from sources, then into storage, as `tally` orders them."""

@@ -75,6 +75,6 @@ def _impossible(model: Model, balance: Balance, when: str, sign: float) -> str:
 
 def _place(model: Model, cell: int) -> str:
     domain, cells = model.domain, model.fields.cells
-    name = list(model.case.materials)[cells.material[cell]]
+    name = [*model.case.materials, "none"][cells.material[cell]]
     point = domain.describe_point(domain.geometry.centre[cell])
     return f"{point}, in material {name}, at {cells.temperature[cell]:.4g} °C"

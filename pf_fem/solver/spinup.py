@@ -68,7 +68,8 @@ def _memory(stepper: Stepper) -> float:
 
 def _largest(stepper: Stepper, values: Floats) -> float:
     domain = stepper.model.domain
-    mine = float(np.abs(values[: domain.geometry.owned]).max(initial=0))
+    owned, present = domain.geometry.owned, stepper.model.fields.present
+    mine = float(np.abs(values[:owned]).max(initial=0, where=present[:owned]))
     return domain.comm.allreduce(mine, MPI.MAX)
 
 
@@ -122,7 +123,7 @@ class SpinningUp:
                 weights = np.diff(steps.time, prepend=before) / settings.period
                 mean += weights @ steps.temperature
                 conductivity += weights @ steps.conductivity
-                ρ = skin.distance / steps.conductivity[:, skin.cell]
+                ρ = skin.distance / steps.conductivity[:, stepper.model.fields.inside]
                 working = ~facets.one_way | (steps.inflow < 0)
                 conductance += weights @ (working / (ρ + steps.resistance))
                 np.minimum(driest, steps.liquid_fraction.min(axis=0), out=driest)
@@ -162,7 +163,7 @@ class SpinningUp:
         if not stepper.model.domain.comm.allreduce(conductance.any(), MPI.LOR):
             return None
         facets, kept = fields.facets, [array.copy() for array in fields.facets]
-        ρ = fields.skin.distance / conductivity[fields.skin.cell]
+        ρ = fields.skin.distance / conductivity[fields.inside]
         with np.errstate(divide="ignore"):
             facets.resistance[:] = np.maximum(1 / conductance - ρ, 0)
         facets.one_way[:] = False
@@ -170,7 +171,7 @@ class SpinningUp:
         fields.cells.capacity[:] = fields.conductivity_slope.x.array[:] = 0
         stepper.equations.begin(self._settings.period)
         stepper.equations.jacobian()
-        load = (geometry.volume * gain)[: geometry.owned] / self._settings.period
+        load = (geometry.volume * gain * fields.present)[: geometry.owned] / self._settings.period
         shift = stepper.solver.solve_linear(load, accuracy=1e-5)
         for array, before in zip(facets, kept, strict=True):
             array[:] = before

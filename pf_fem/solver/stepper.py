@@ -9,11 +9,12 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.equations.model import Model
+from pf_fem.equations.stages import Stages
 from pf_fem.physics.cells import start_from
 from pf_fem.solver import failures
 from pf_fem.solver.bounds import Range
 from pf_fem.solver.column import Column, is_a_plain_column
-from pf_fem.solver.control import AutomaticSteps, FixedSteps
+from pf_fem.solver.control import SAME_TIME, AutomaticSteps, FixedSteps
 from pf_fem.solver.energy import EnergyAccount, tally
 from pf_fem.solver.facets import FacetKeeper
 from pf_fem.solver.newton import Attempt, NewtonSolver
@@ -75,11 +76,14 @@ class Stepper:
         Unless it begins `anew`, the processes keep their state.
         """
         self.set_state(temperature, liquid_fraction, anew)
-        self.past.temperature_rate[:] = self.past.enthalpy_rate[:] = 0
         self.time, self.effort = 0.0, Effort()
         self.energy = EnergyAccount([0.0] * len(self.model.drivers.names))
         for process in self.model.processes:
             process.rewind()
+        self._set_out()
+
+    def _set_out(self) -> None:
+        self.past.temperature_rate[:] = self.past.enthalpy_rate[:] = 0
         self._show_boundaries()
         if self.facets:
             self.facets.start()
@@ -119,6 +123,10 @@ class Stepper:
         A column with fixed steps takes many in one compiled loop. That leaves it to `advance` to
         deal with a step that fails, or has an impossible value.
         """
+        if stages := self.model.stages:
+            while stages.next_time <= self.time * (1 + SAME_TIME):
+                self._change_stage(stages)
+            stop = stages.next_time if stages.next_time < stop * (1 - SAME_TIME) else stop
         column, control, energy = self.solver, self.control, self.energy
         if isinstance(column, Column) and isinstance(control, FixedSteps) and column.can_march:
             times = control.plan(self.time, stop, pause, column.longest_march)
@@ -128,6 +136,27 @@ class Stepper:
                 return steps
         self.advance(stop)
         return self.present()
+
+    def _change_stage(self, stages: Stages) -> None:
+        """Begin the next stage, with no trend. Heat comes and goes with its materials."""
+        cells, past, present = self._cells, self.past, self.model.fields.present
+        held, owed = past.enthalpy * present, self._budget - past.enthalpy
+        temperature = stages.next_temperature()
+        changed = stages.enter(stages.number + 1)
+        self.equations.rearrange()
+        liquid_fraction = np.where(changed, np.nan, past.liquid_fraction)
+        self.set_state(temperature, liquid_fraction)
+        for process in self.model.processes:
+            process.rearrange(changed)
+        # A process may have a say in the enthalpy.
+        self.set_state(temperature, liquid_fraction)
+        self._budget += owed
+        brought = self._volume @ (cells.enthalpy * present - held)[: self._owned]
+        stages.heat += (brought := self._comm.allreduce(brought))
+        self.energy.materials += brought
+        self.energy.stored += brought
+        self.control.restart()
+        self._set_out()
 
     def advance(self, stop: float) -> None:
         """Take one step, not beyond the time `stop`."""
@@ -210,7 +239,7 @@ class Stepper:
         numbers_and_counts = numbers | {
             "effort": asdict(self.effort),
             "energy": asdict(self.energy),
-            "processes": [process.numbers() for process in self.model.processes],
+            "processes": {type(each).__name__: each.numbers() for each in self.model.processes},
         }
         return numbers_and_counts, {name: array[: self._owned] for name, array in arrays.items()}
 
@@ -219,16 +248,23 @@ class Stepper:
 
     def restore(self, numbers: dict[str, Any], arrays: dict[str, Floats]) -> None:
         """The inverse of `save`."""
-        spread = self.model.fields.spread
+        spread, saved = self.model.fields.spread, numbers.get("processes", {})
+        if stages := self.model.stages:
+            changed = stages.enter(saved["Stages"]["stage"])
+            self.equations.rearrange()
+            for process in self.model.processes if stages.number else ():
+                process.rearrange(changed)
         self.set_state(spread(arrays["temperature"]), spread(arrays["liquid_fraction"]))
         self.past.temperature_rate[: self._owned] = arrays["temperature_rate"]
         self.past.enthalpy_rate[: self._owned] = arrays["enthalpy_rate"]
         self.time, self.control.size = numbers["time"], numbers["next_step"]
         self.effort, self.energy = Effort(**numbers["effort"]), EnergyAccount(**numbers["energy"])
         for name, array in self._process_state().items():
-            array[:] = spread(arrays[name])
-        for process, saved in zip(self.model.processes, numbers.get("processes", ()), strict=False):
-            process.restore(saved)
+            if name in arrays:
+                array[:] = spread(arrays[name])
+        for process in self.model.processes:
+            if type(process).__name__ in saved:
+                process.restore(saved[type(process).__name__])
         # A process may have a say in the enthalpy.
         self.set_state(self.past.temperature, self.past.liquid_fraction)
         self._budget[: self._owned] = arrays["conserved_enthalpy"]
