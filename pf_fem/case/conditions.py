@@ -9,6 +9,7 @@ from pf_fem.case import values
 from pf_fem.case.flow import FLOW_QUANTITIES, Opening
 from pf_fem.case.periods import Period
 from pf_fem.case.series import Series
+from pf_fem.case.surface import SURFACE_QUANTITIES, EnergyBalance, Snow, is_a_law
 from pf_fem.case.values import FORMS, Function, Quantity, Value, form_of
 from pf_fem.physics.knots import require_ordered
 from pf_fem.support.errors import InputError
@@ -21,13 +22,6 @@ class NFactors(Table):
 
     freezing: Value
     thawing: Value
-
-
-class Snow(Table):
-    """A resistance of `depth` (m) over `conductivity` (W/(m K))."""
-
-    depth: Value
-    conductivity: Value
 
 
 class Thermosyphon(Table):
@@ -43,8 +37,7 @@ BOUNDARY_QUANTITIES = {
     "air_temperature": values.AIR_TEMPERATURE,
     "n_factors.freezing": values.N_FACTOR,
     "n_factors.thawing": values.N_FACTOR,
-    "snow.depth": values.THICKNESS,
-    "snow.conductivity": values.SNOW_CONDUCTIVITY,
+    **SURFACE_QUANTITIES,
     "transfer_coefficient": values.TRANSFER_COEFFICIENT,
     "thermosyphon.air_temperature": values.AIR_TEMPERATURE,
     "thermosyphon.conductance": values.TRANSFER_COEFFICIENT,
@@ -55,7 +48,8 @@ BOUNDARY_QUANTITIES = {
 class Boundary(Opening, Period):
     """One of `temperature`, `heat_flux` (W/m², inwards), `air_temperature` and `thermosyphon`.
 
-    The air acts through any of `n_factors`, `snow` and a `transfer_coefficient` (W/(m² K)).
+    The air acts through any of `n_factors`, `snow` and a `transfer_coefficient` (W/(m² K)), or
+    through an `energy_balance` and `snow`.
     """
 
     temperature: Value | None = None
@@ -64,6 +58,7 @@ class Boundary(Opening, Period):
     n_factors: NFactors | None = None
     snow: Snow | None = None
     transfer_coefficient: Value | None = None
+    energy_balance: EnergyBalance | None = None
     thermosyphon: Thermosyphon | None = None
     on: str | None = None
     """The boundary of the mesh that it lies on, where that is not its own name."""
@@ -71,18 +66,36 @@ class Boundary(Opening, Period):
     @property
     def has_a_surface(self) -> bool:
         """Whether snow or an energy balance, with a state of their own, lie over the ground."""
-        return False
+        return bool(self.energy_balance or (self.snow and self.snow.is_a_pack))
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
         kinds = "temperature", "heat_flux", "air_temperature", "thermosyphon"
         if not self.is_open or any(getattr(self, kind) is not None for kind in kinds):
             self._exactly_one(*kinds)
-        for key in ("n_factors", "snow", "transfer_coefficient"):
+        for key in ("n_factors", "snow", "transfer_coefficient", "energy_balance"):
             if getattr(self, key) is not None and self.air_temperature is None:
                 raise InputError("goes with air_temperature only.", key=key)
         for key, value, quantity in boundary_values(self):
             quantity.check(value, key)
+        return self
+
+    @model_validator(mode="after")
+    def _one_way_to_the_air(self) -> Self:
+        snow = self.snow
+        if not self.energy_balance:
+            if snow and snow.albedo is not None:
+                raise InputError("goes with energy_balance only.", key="snow.albedo")
+            return self
+        for key in ("n_factors", "transfer_coefficient"):
+            if getattr(self, key) is not None:
+                raise InputError("stands in for an energy_balance. Give one of the two.", key=key)
+        if snow and not snow.is_a_pack:
+            problem = "is missing, and snow under an energy_balance needs it. 250 is typical."
+            raise InputError(problem, key="snow.density")
+        if snow and snow.melt_factor:
+            problem = "is for snow without an energy_balance, which melts it here. Remove it."
+            raise InputError(problem, key="snow.melt_factor")
         return self
 
 
@@ -91,7 +104,8 @@ def boundary_values(boundary: Boundary) -> Iterator[tuple[str, Value, Quantity]]
     for key, quantity in BOUNDARY_QUANTITIES.items():
         outer, _, inner = key.partition(".")
         value = getattr(boundary, outer)
-        if (value := getattr(value, inner, None) if inner else value) is not None:
+        value = getattr(value, inner, None) if inner else value
+        if value is not None and not is_a_law(value):
             yield key, value, quantity
 
 

@@ -77,10 +77,10 @@ def about_snow(model: Model) -> Iterator[str]:
     case, comm = model.case, model.domain.comm
     forcings = {forcing.key: forcing for forcing in model.drivers.forcings}
     duration = case.time.duration
-    for name in case.boundaries:
+    for name, boundary in case.boundaries.items():
         keys = f"boundaries.{name}.air_temperature", f"boundaries.{name}.snow.depth"
         pair = [forcings[key] for key in keys if key in forcings]
-        if len(pair) < 2 or any(forcing.is_function for forcing in pair):
+        if boundary.has_a_surface or len(pair) < 2 or any(forcing.is_function for forcing in pair):
             continue
         span = min(duration, 20 * YEAR)
         count = affordable(comm, *pair, least=200, most=4000)
@@ -95,5 +95,5 @@ def about_snow(model: Model) -> Iterator[str]:
                 f"boundaries.{name}.snow lies under air above 0 °C for {surplus:.0f} degree-days"
                 f"{yearly} more than would melt it. As a resistance it passes that warmth on, and "
                 "can thaw the ground, where real snow stays at 0 °C. Let snow.depth fall to 0 in "
-                "the thaw."
+                "the thaw, or give snow.density."
             )

@@ -13,7 +13,9 @@ from pf_fem.assembly.grid import values_of
 from pf_fem.equations.balance import Equations
 from pf_fem.equations.fields import Conditions
 from pf_fem.equations.forcing import Schedule
+from pf_fem.equations.kernels import CompiledProcess, joined
 from pf_fem.equations.model import Model
+from pf_fem.equations.process import Process
 from pf_fem.physics.cells import follow, start_from
 from pf_fem.solver.convergence import Gauge, Imbalance, distance, imbalance_of, measure
 from pf_fem.solver.energy import EnergyAccount, tally
@@ -32,6 +34,9 @@ residual: Any
 jacobian: Any
 find_facets: Any
 newton: Any
+begin: Any
+iterate: Any
+accept: Any
 """The kernels that `specialised` gives to the two functions at the end of this module."""
 
 
@@ -40,6 +45,11 @@ def is_a_plain_column(model: Model) -> bool:
     domain, solver = model.domain, model.case.solver
     default = solver.method == "newton" and solver.assembly == "cached" and not solver.petsc_options
     whole = domain.geometry.interior.area.size == domain.cell_count - 1
+    # Newton's method on a column cannot call back into Python.
+    default &= all(
+        isinstance(process, CompiledProcess) or type(process).iterate is Process.iterate
+        for process in model.processes
+    )
     return (
         default and domain.dimension == domain.comm.size == 1 and whole and not model.fields.hybrid
     )
@@ -53,6 +63,7 @@ class Problem(NamedTuple):
     residual: Any
     jacobian: Any
     gauge: Any
+    processes: Any
     step: Floats
     conductivity_slope: Floats
     update: Floats
@@ -82,26 +93,31 @@ class Column:
         fields, settings, volume = model.fields, model.case.solver, model.domain.geometry.volume
         self._drivers, self._cells, self._past = model.drivers, fields.cells, remember.arguments[1]
         residual, jacobian = equations.kernels
+        self.longest_march = count = max(ROOM // volume.size, 1)
+        self._compiled = [each for each in model.processes if isinstance(each, CompiledProcess)]
+        processes = joined([process.kernels(count) for process in self._compiled])
         self._problem = problem = Problem(
             make_line(fields.cells, volume, equations.balance),
             chain_of(model.domain.geometry, equations.system.entries),
             residual.arguments,
             jacobian.arguments,
             Gauge(fields, equations.balance, volume).measure.arguments,
+            processes.data,
             values_of(fields.step),
             fields.conductivity_slope.x.array,
             np.zeros(volume.size),
             settings.tolerance,
             settings.max_iterations,
         )
-        newton = specialised(_newton, residual=residual.kernel, jacobian=jacobian.kernel)
+        newton = specialised(
+            _newton, residual=residual.kernel, jacobian=jacobian.kernel, iterate=processes.iterate
+        )
         self._newton = bind(newton, problem)
         self.linear_iterations, self.linear_seconds = 0, 0.0
 
         self.can_march = all(process.marches for process in model.processes)
         self._traces = model.traces()
         traces = (*self._traces.values(), np.zeros(0))  # Compiled code cannot loop over no arrays.
-        self.longest_march = count = max(ROOM // volume.size, 1)
         facets = model.facet_values
         widths = len(model.drivers.names) + 2, *[volume.size] * 3, fields.skin.cell.size
         rows = (np.empty((count, width)) for width in (*widths, facets.temperature.size))
@@ -110,7 +126,13 @@ class Column:
         )
         outside = fields.facets, fields.source.x.array
         kernels = remember.arguments, tally.arguments, facets.refresh.arguments, facets.temperature
-        march = specialised(_march, newton=newton, find_facets=facets.refresh.kernel)
+        march = specialised(
+            _march,
+            newton=newton,
+            find_facets=facets.refresh.kernel,
+            begin=processes.begin,
+            accept=processes.accept,
+        )
         self._march = bind(march, problem, *outside, *kernels, traces, self._record)
 
     def solve(
@@ -136,6 +158,9 @@ class Column:
         """Take the steps between the `times`, up to one that would not stand. None if none do."""
         schedule, given = self._drivers.schedule(times)
         planned, heat = len(schedule.temperature), (energy.exchanged, energy.moved)
+        given = _first_steps(given, planned)
+        for process in self._compiled if planned else ():
+            process.plan(times[: planned + 1], given)
         done, energy.exchanged, energy.moved = self._march(times, schedule, heat)
         if done < planned:
             start_from(self._cells, self._past.temperature, self._past.liquid_fraction)
@@ -145,12 +170,16 @@ class Column:
         traces = {name: a[:done] for name, a in zip(self._traces, self._record[-1], strict=False)}
         self.linear_iterations += int(iterations.sum())
         outside = (rows[:done] for rows in schedule[:3])
-        given = {
-            name: {key: rows[:done] if np.ndim(rows) > 1 else rows for key, rows in values.items()}
-            for name, values in given.items()
-        }
+        given = _first_steps(given, done)
         numbers = times[1 : done + 1], iterations, energy.add(self._record.joules[:done])
         return Steps._make((*numbers, *state, *outside, inflow, facets, given, traces))
+
+
+def _first_steps(given: dict[str, dict[str, Any]], count: int) -> dict[str, dict[str, Any]]:
+    return {
+        name: {key: rows[:count] if np.ndim(rows) > 1 else rows for key, rows in values.items()}
+        for name, values in given.items()
+    }
 
 
 def _newton(
@@ -161,6 +190,7 @@ def _newton(
     problem.step[0], stalls, iterations = step, NO_STALLS, 0
     follow(cells, guess, step, 0, True)
     while True:
+        iterate(problem.processes)  # noqa: F821
         residual(*problem.residual)  # noqa: F821
         imbalance = imbalance_of(*measure(*problem.gauge, step))  # type: ignore[call-arg]
         left = distance(imbalance, problem.tolerance, heat)
@@ -200,11 +230,13 @@ def _march(
             source[i] = schedule.source[n, i]
         for i in range(guess.size):
             guess[i] = past.temperature[i] + step * past.temperature_rate[i]
+        begin(problem.processes, n, step)  # noqa: F821
 
         left, record.iterations[n], imbalance = newton(problem, guess, step, heat)  # noqa: F821
         if not (left <= 1 and imbalance.coldest >= COLDEST and imbalance.hottest <= HOTTEST):
             return n, heat[0], heat[1]
 
+        accept(problem.processes, step)  # noqa: F821
         remember(*to_remember, step)  # type: ignore[call-arg]
         heat = heat[0] + imbalance.exchanged, heat[1] + imbalance.moved
         for j, power in enumerate(tally(*to_tally)):
@@ -218,6 +250,10 @@ def _march(
             record.facet_temperature[n, f] = on_facets[f]
         for f in range(outside.temperature.size):
             record.inflow[n, f] = problem.line[3].inflow[f]
+            # A process may have had a say in the conditions.
+            schedule.temperature[n, f] = outside.temperature[f]
+            schedule.resistance[n, f] = outside.resistance[f]
+            schedule.heat_flux[n, f] = outside.heat_flux[f]
         for j in range(len(traces)):
             trace, rows = traces[j], record.traces[j]
             for i in range(trace.size):
