@@ -23,29 +23,31 @@ def grade(section: Section, drawing: Drawing, refine: float) -> tuple[Sizes, Flo
     width, height = np.ptp(edges.start.real), np.ptp(edges.start.imag)
     largest = (section.size or max(width, height) / 8) / refine
     top = min((section.top_cell or min(TOP_CELL, height / 40)) / refine, largest)
-    none = np.zeros(0)
-    sizes = Sizes(Segments.along([]), none, none, (section.growth - 1) / refine, largest)
+    none, growth = np.zeros(0), (section.growth - 1) / refine
+    sizes = Sizes(Segments.along([]), none, none, none, largest)
 
     span = edges.end - edges.start
     # Cells that follow a slope and are wide would have blunt corners.
     flat = top * 1.5 / np.maximum(np.abs(span.imag / np.abs(span)), 1.5 / FLATNESS)
     piped = _on_pipes(section, drawing)
     exposed = _exposed(section, drawing) & ~piped
-    sizes = sizes.including(edges.pick(exposed), top, flat[exposed])
-    sizes = sizes.including(_corners(drawing, exposed), top, 2.5 * top)
-    sizes = sizes.including(edges.pick(piped), np.abs(span[piped]) * max(1 / refine, 1))
+    sizes = sizes.including(edges.pick(exposed), growth, top, flat[exposed])
+    sizes = sizes.including(_corners(drawing, exposed), growth, top, 2.5 * top)
+    # Heat spreads from a pipe, so each ring of cells around it adds as much error as the last.
+    around = np.abs(span[piped]) * max(1 / refine, 1)
+    sizes = sizes.including(edges.pick(piped), 0.6 * growth, around)
 
     thickness = 2 * shapely.area(drawing.faces) / shapely.length(drawing.faces)
     layer = np.maximum(top, 1.5 / refine * np.append(thickness, np.inf)[drawing.beside].min(axis=1))
     thin = (layer < largest) & (drawing.beside[:, 1] != OUTSIDE) & ~exposed
-    sizes = sizes.including(edges.pick(thin), layer[thin], flat[thin])
+    sizes = sizes.including(edges.pick(thin), growth, layer[thin], flat[thin])
 
     given = np.array([one.size or np.inf for one in section.regions.values()])[drawing.region]
     wanted = np.append(given, np.inf)[drawing.beside].min(axis=1)
     for name, line in section.boundaries.items():
         wanted = np.minimum(wanted, np.where(drawing.boundaries[name], line.size or np.inf, np.inf))
     asked = np.isfinite(wanted)
-    sizes = sizes.including(edges.pick(asked), wanted[asked] / refine)
+    sizes = sizes.including(edges.pick(asked), growth, wanted[asked] / refine)
     return sizes, np.minimum(given / refine, largest)
 
 

@@ -64,7 +64,7 @@ def _remembered(text: str) -> MeshArrays:
 def _refuse_too_many(drawing: Drawing, sizes: Sizes, largest: Floats) -> None:
     inside = (shapely.area(drawing.faces) / largest**2).sum()
     lengths = np.abs(sizes.sources.end - sizes.sources.start)
-    along = (lengths / np.maximum(sizes.thin, sizes.wide)).sum() / sizes.growth
+    along = (lengths / np.maximum(sizes.thin, sizes.wide) / sizes.growth).sum()
     if (count := 2.3 * max(inside, along)) > MOST_CELLS:
         raise InputError(
             f"would have some {count:.2g} cells, and the limit is {MOST_CELLS:,}. Coordinates and "

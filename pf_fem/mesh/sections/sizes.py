@@ -22,7 +22,7 @@ class Sizes:
     sources: Segments
     thin: Floats
     wide: Floats
-    growth: float
+    growth: Floats
     """Metres of size for each metre of distance."""
     largest: float
 
@@ -40,12 +40,12 @@ class Sizes:
         sizes = np.maximum(self.thin + self.growth * self.sources.distance(points), floor)
         return sizes.min(axis=-1, initial=self.largest)
 
-    def including(self, sources: Segments, thin: Any, wide: Any = 0.0) -> "Sizes":
+    def including(self, sources: Segments, growth: float, thin: Any, wide: Any = 0.0) -> "Sizes":
         """These sizes, or less near some more `sources`."""
         both = Segments(*map(np.append, self.sources, sources))
-        thin, wide = (np.broadcast_to(size, sources.start.shape) for size in (thin, wide))
-        thin, wide = np.append(self.thin, thin), np.append(self.wide, wide)
-        return Sizes(both, thin, wide, self.growth, self.largest)
+        columns = zip((self.thin, self.wide, self.growth), (thin, wide, growth), strict=True)
+        thin, wide, rate = (np.append(a, np.broadcast_to(b, len(sources.start))) for a, b in columns)
+        return Sizes(both, thin, wide, rate, self.largest)
 
 
 class Columns(NamedTuple):
