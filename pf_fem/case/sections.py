@@ -1,14 +1,23 @@
 """The `mesh.section` table: a cross-section drawn with polygons, lines and pipes."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from pf_fem.support.errors import InputError
-from pf_fem.support.schema import Count, Positive, Table
+from pf_fem.support.schema import Count, Positive, Table, either
 
 Coordinate = Annotated[float, Field(strict=True, ge=-1e8, le=1e8)]
 Point = tuple[Coordinate, Coordinate]
+Polyline = Annotated[tuple[Point, ...], Field(min_length=2)]
+
+
+def _has_pieces(line: Any) -> bool:
+    for _ in range(3):
+        if not (isinstance(line, list | tuple) and line):
+            return False
+        line = line[0]
+    return True
 
 
 class Region(Table):
@@ -19,10 +28,20 @@ class Region(Table):
 
 
 class Line(Table):
-    """A `line` of [x, y] points (m) along edges of regions, with cells of `size` (m) beside it."""
+    """A `line` of [x, y] points (m) along edges of regions, with cells of `size` (m) beside it.
 
-    line: Annotated[tuple[Point, ...], Field(min_length=2)]
+    A list of such lines makes one boundary of several pieces.
+    """
+
+    line: Annotated[
+        Polyline | tuple[Polyline, ...], either(_has_pieces, Polyline, tuple[Polyline, ...])
+    ]
     size: Positive | None = None
+
+    @property
+    def pieces(self) -> tuple[Any, ...]:
+        """The line, or each of its pieces."""
+        return self.line if _has_pieces(self.line) else (self.line,)
 
 
 class Pipe(Table):

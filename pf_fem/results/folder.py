@@ -12,6 +12,7 @@ from pf_fem.support.errors import InputError
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
+SECTION = "fields/section.msh"
 _NUMBER = "[0-9]" * 6
 OUR_FILES = (
     # Checkpoints first: a folder that is half cleared must not look resumable.
@@ -20,6 +21,7 @@ OUR_FILES = (
     "fields.xdmf",
     f"fields/{_NUMBER}.h5",
     "fields/mesh.h5",
+    SECTION,
     "probes.csv",
     "history.csv",
     "profiles.bin",
@@ -109,7 +111,8 @@ def clear(folder: Path, manifest: dict[str, Any]) -> None:
     """Remove an earlier result, and nothing else, and mark the folder as ours."""
     with writing(folder):
         for path in _present(folder):
-            if path.parent != folder / "series":  # The new case may read these: see `write_case`.
+            # The new case may read these: see `write_case`.
+            if path.parent != folder / "series" and path != folder / SECTION:
                 path.unlink()
     header = {"program": "pf-fem", "format_version": FORMAT_VERSION}
     replace_file(folder / MANIFEST, json.dumps(header | manifest) + "\n")

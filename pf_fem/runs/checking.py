@@ -61,15 +61,25 @@ def check(case: Case, picture: str | os.PathLike[str] | None = None) -> str:
     if sites.borehole:
         lines += ["Observations", *(f"  {line}" for line in sites.borehole.describe().splitlines())]
     if picture:
-        from pf_fem.pictures.fields import draw_materials
-
         try:
-            draw_materials(model, Path(picture))
+            _draw(model, sites, Path(picture))
         except RunError as error:
             lines.append(f"No picture of the mesh: {error}")
         else:
             lines.append(f"Picture of the mesh: {picture}")
     return "\n".join(lines)
+
+
+def _draw(model: Model, sites: Sites, path: Path) -> None:
+    if section := getattr(model.case.mesh, "section", None):
+        from pf_fem.pictures.sections import draw_section
+
+        places = sites.points[sites.probes][:, [0, model.domain.dimension - 1]]
+        draw_section(model, section, dict(zip(model.case.output.probes, places, strict=True)), path)
+    else:
+        from pf_fem.pictures.fields import draw_materials
+
+        draw_materials(model, path)
 
 
 def _describe_mesh(domain: Domain) -> Iterator[str]:
@@ -111,7 +121,7 @@ def _describe_case(model: Model) -> Iterator[str]:
         typical = f", typical values for {material.preset}" if material.preset else ""
         yield f"  {name}: {inside.size:,} cells{span}{typical}"
         for key in _PROPERTIES:
-            if (value := getattr(material, key)) is not None:
+            if (value := getattr(material, key, None)) is not None:
                 yield f"    {key}: {_brief(plain(value))}"
     yield "Conditions"
     for name, boundary in case.boundaries.items():

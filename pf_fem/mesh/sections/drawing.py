@@ -43,19 +43,18 @@ class Drawing:
 
 def draw(section: Section) -> Drawing:
     """Lay the regions over each other, cut out the pipes, and find the edges of each boundary."""
-    given = {f"regions.{name}": _closed(one.polygon) for name, one in section.regions.items()}
-    corners = np.concatenate(list(given.values()))
+    rings = {f"regions.{name}": _closed(one.polygon) for name, one in section.regions.items()}
+    corners = np.concatenate(list(rings.values()))
     extent = max(np.ptp(corners.real), np.ptp(corners.imag))
-    given |= {f"pipes.{name}": _ring(one, section.refine) for name, one in section.pipes.items()}
-    given |= {f"boundaries.{name}": as_points(one.line) for name, one in section.boundaries.items()}
+    rings |= {f"pipes.{name}": _ring(one, section.refine) for name, one in section.pipes.items()}
+    lines = [(name, as_points(p)) for name, one in section.boundaries.items() for p in one.pieces]
     tolerance = min(SNAP, 1e-4 * extent, *(pipe.radius / 200 for pipe in section.pipes.values()))
-    paths = dict(zip(given, _snapped(list(given.values()), tolerance), strict=True))
-    areas = {key: _area(path, key) for key, path in paths.items() if not key.startswith("bound")}
-    regions = [areas[f"regions.{name}"] for name in section.regions]
-    holes = {name: areas[f"pipes.{name}"] for name in section.pipes}
-    lines = {name: paths[f"boundaries.{name}"] for name in section.boundaries}
+    paths = _snapped([*rings.values(), *(path for _, path in lines)], tolerance)
+    rings = dict(zip(rings, paths, strict=False))
+    regions = [_area(ring, key) for key, ring in rings.items() if key.startswith("regions")]
+    holes = {name: shapely.Polygon(as_pairs(rings[f"pipes.{name}"])) for name in section.pipes}
 
-    strokes = [shapely.LineString(as_pairs(path)) for path in paths.values()]
+    strokes = [shapely.LineString(as_pairs(path)) for path in paths]
     pieces = shapely.get_parts(shapely.polygonize([shapely.union_all(strokes)]))
     inside, owner = shapely.point_on_surface(pieces), np.full(len(pieces), OUTSIDE)
     for number, area in enumerate(regions):
@@ -83,11 +82,11 @@ def draw(section: Section) -> Drawing:
                 f"region {name} holds no cell, because later regions cover it. The later one wins, "
                 "so list it after them."
             )
-    for name, path in lines.items():
-        drawing.boundaries[name] = _edges_along(path, drawing)
+    for (name, _), path in zip(lines, paths[len(rings) :], strict=True):
+        drawing.boundaries[name] = _edges_along(path, drawing) | drawing.boundaries.get(name, False)
         _check_line(name, path, drawing, shapely.union_all(list(holes.values())))
     for name in holes:
-        drawing.boundaries[name] = _edges_along(paths[f"pipes.{name}"], drawing)
+        drawing.boundaries[name] = _edges_along(rings[f"pipes.{name}"], drawing)
     return drawing
 
 

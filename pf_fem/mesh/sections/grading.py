@@ -34,7 +34,10 @@ def grade(section: Section, drawing: Drawing, refine: float) -> tuple[Sizes, Flo
     sizes = sizes.including(edges.pick(exposed), growth, top, flat[exposed])
     sizes = sizes.including(_corners(drawing, exposed), growth, top, 2.5 * top)
     # Heat spreads from a pipe, so each ring of cells around it adds as much error as the last.
-    around = np.abs(span[piped]) * max(1 / refine, 1)
+    facet = np.abs(span[piped]) * max(1 / refine, 1)
+    surface = edges.pick(exposed & (drawing.beside[:, 1] == OUTSIDE))
+    cover = surface.distance(edges.start[piped]).min(axis=1, initial=np.inf)
+    around = np.clip(0.15 * cover / refine, facet / 2, facet)
     sizes = sizes.including(edges.pick(piped), 0.6 * growth, around)
 
     thickness = 2 * shapely.area(drawing.faces) / shapely.length(drawing.faces)

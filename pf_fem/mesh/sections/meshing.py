@@ -1,19 +1,26 @@
 """From the `mesh.section` table to cells."""
 
+import hashlib
+import json
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 import shapely
 
 from pf_fem.case.sections import Extrusion, Section
+from pf_fem.case.toml import plain
+from pf_fem.mesh.export import as_msh
 from pf_fem.mesh.sections.drawing import Drawing, draw
 from pf_fem.mesh.sections.filling import Filled, Outline, fill
 from pf_fem.mesh.sections.grading import grade
 from pf_fem.mesh.sections.layering import place_nodes
 from pf_fem.mesh.sections.plane import as_pairs, describe
 from pf_fem.mesh.sections.sizes import Sizes
+from pf_fem.readers.meshes import read_mesh
 from pf_fem.readers.meshes.arrays import Group, MeshArrays
 from pf_fem.readers.meshes.isolation import ChildError, in_child
 from pf_fem.support.errors import InputError
@@ -22,18 +29,58 @@ from pf_fem.support.typing import Floats
 MOST_CELLS = 2_000_000
 """In the plane. More comes from a size in the wrong unit, and would take Gmsh many minutes."""
 
+_meshes: dict[str, MeshArrays] = {}
+"""The last few, since the runs of a study often share one."""
+
 
 def section_mesh(section: Section) -> MeshArrays:
     """Triangles in (x, y); if extruded, hexahedra in (x, y, z) with the section's y as z.
 
     The same section gives the same arrays, which callers must not change.
     """
-    return _remembered(section.model_dump_json())
+    return _keep(section, _meshes.get(_digest(section)) or _mesh(section))
 
 
-@lru_cache(maxsize=4)
-def _remembered(text: str) -> MeshArrays:
-    section = Section.model_validate_json(text)
+def section_as_text(section: Section) -> str:
+    """Its mesh as a Gmsh file, which `recall` takes."""
+    return as_msh(section_mesh(section), _digest(section))
+
+
+def recall(section: Section, file: Path) -> None:
+    """Let `section` have the mesh in `file` from now on, if that was made from the same keys.
+
+    Another version of Gmsh may place its nodes otherwise, and a resume needs the same cells.
+    """
+    with suppress(OSError, InputError), file.open("rb") as saved:
+        if _digest(section).encode() in saved.read(512):
+            read, drawing = read_mesh(file), draw(section)
+            no_facets = np.zeros((0, 4 if section.extrude else 2), np.int64)
+            regions = _named(read.regions, section.regions, np.zeros(0, np.int64))
+            boundaries = _named(read.boundaries, drawing.boundaries, no_facets)
+            read = replace(read, regions=regions, boundaries=boundaries)
+            _keep(section, replace(read, notes=drawing.notes, doubts=drawing.doubts))
+
+
+def _named(groups: list[Group], names: Iterable[str], nothing: np.ndarray) -> list[Group]:
+    """A file has no groups that are empty."""
+    members = {group.number: group.members for group in groups}
+    return [Group(name, None, members.get(number, nothing)) for number, name in enumerate(names, 1)]
+
+
+def _digest(section: Section) -> str:
+    keys = json.dumps(plain(section))
+    return f"pf-fem section {hashlib.sha256(keys.encode()).hexdigest()}"
+
+
+def _keep(section: Section, arrays: MeshArrays) -> MeshArrays:
+    _meshes.pop(_digest(section), None)
+    _meshes[_digest(section)] = arrays
+    if len(_meshes) > 4:
+        del _meshes[next(iter(_meshes))]
+    return arrays
+
+
+def _mesh(section: Section) -> MeshArrays:
     drawing, solid = draw(section), section.extrude is not None
     sizes, largest = grade(section, drawing, section.refine / (2 if solid else 1))
     _refuse_too_many(drawing, sizes, largest)

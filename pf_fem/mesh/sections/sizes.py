@@ -44,7 +44,9 @@ class Sizes:
         """These sizes, or less near some more `sources`."""
         both = Segments(*map(np.append, self.sources, sources))
         columns = zip((self.thin, self.wide, self.growth), (thin, wide, growth), strict=True)
-        thin, wide, rate = (np.append(a, np.broadcast_to(b, len(sources.start))) for a, b in columns)
+        thin, wide, rate = (
+            np.append(a, np.broadcast_to(b, len(sources.start))) for a, b in columns
+        )
         return Sizes(both, thin, wide, rate, self.largest)
 
 
