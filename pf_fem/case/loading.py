@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
+from pf_fem.case import weather
 from pf_fem.case.case import Case, blame, values_in
 from pf_fem.case.doubts import is_scaled
-from pf_fem.case.series import Samples, Series
+from pf_fem.case.samples import Samples
+from pf_fem.case.series import Series
 from pf_fem.case.values import Quantity
 from pf_fem.support.errors import InputError
 from pf_fem.support.typing import Floats
@@ -25,14 +28,20 @@ def read_series(case: Case) -> dict[str, Samples]:
         if isinstance(value, Series):
             end = 0.0 if table == "initial" else needed
             with blame(case, f"{table}.{key}"):
-                samples = value.load(quantity.kind, case.time.start, end)
-                samples.require(0.0, end)
-                samples = _within_range(samples, quantity, end)
+                samples = read_one(value, quantity, case.time.start, end)
             used = samples.at(telling_times(samples, end))
             if not is_scaled(case) and (doubt := quantity.doubt(used, samples.has_unit)):
                 samples = replace(samples, doubts=(*samples.doubts, doubt))
             series[f"{table}.{key}"] = samples
     return series
+
+
+def read_one(series: Series, quantity: Quantity, start: datetime | None, end: float) -> Samples:
+    """For a run from `start` to `end` (s), which it must cover with possible values."""
+    samples = series.load(quantity.kind, start, end)
+    samples.require(0.0, end)
+    vetted = _as_weather if quantity.kind in weather.KINDS else _within_range
+    return vetted(samples, quantity, end)
 
 
 def doubts_about(series: dict[str, Samples]) -> Iterator[str]:
@@ -49,10 +58,7 @@ def _within_range(samples: Samples, quantity: Quantity, end: float) -> Samples:
     if least == 0:
         noisy = (samples.values < 0) & (samples.values >= -max(quantity.noise, _ROUND_OFF))
         samples = replace(samples, values=np.where(noisy, 0.0, samples.values))
-    used = samples.at(times)
-    for bad in np.flatnonzero((used < least) | (used > quantity.most))[:1]:
-        found = f"is {used[bad]:g} at t = {format_duration(times[bad])}, but must be {quantity}."
-        raise InputError(f"{found} Mend it, or set unit, offset or missing.", samples.file)
+    _refuse_impossible(samples, quantity, times)
     if lowest < least - _ROUND_OFF:
         doubt = (
             f"readings below 0, down to {lowest:g}{samples.unit}, are taken as 0. "
@@ -60,6 +66,39 @@ def _within_range(samples: Samples, quantity: Quantity, end: float) -> Samples:
         )
         samples = replace(samples, doubts=(*samples.doubts, doubt))
     return samples
+
+
+def _as_weather(samples: Samples, quantity: Quantity, end: float) -> Samples:
+    """`samples` without the noise beyond either bound, and judged as a whole."""
+    possible = samples.values.clip(quantity.least, quantity.most)
+    stray = np.abs(samples.values - possible)
+    values = np.where(stray <= quantity.noise, possible, samples.values)
+    if noisy := np.count_nonzero(values != samples.values):
+        note = f"readings just outside the possible range, taken as its limit: {noisy}"
+        samples = replace(samples, values=values, notes=(*samples.notes, note))
+    _refuse_impossible(samples, quantity, telling_times(samples, end))
+    # A slip of units shows best in the whole record, where a damaged reading must not count.
+    sound = stray <= quantity.noise
+    if not sound[1:].any():
+        return samples
+    widths = np.diff(samples.times)[sound[1:]]
+    mean = np.average(values[1:][sound[1:]], weights=widths)
+    climate = weather.Climate(values[sound].max(), mean, widths.sum())
+    try:
+        doubt = weather.judge(quantity.kind, climate, True, samples.has_unit)
+    except InputError as error:
+        raise error.within(samples.file) from None
+    return replace(samples, doubts=(*samples.doubts, doubt)) if doubt else samples
+
+
+def _refuse_impossible(samples: Samples, quantity: Quantity, times: Floats) -> None:
+    used = samples.at(times)
+    for bad in np.flatnonzero((used < quantity.least) | (used > quantity.most))[:1]:
+        found = f"is {used[bad]:g} at t = {format_duration(times[bad])}, but must be {quantity}."
+        mend = " Mend it, or set unit, offset or missing."
+        if advice := quantity.mend(used[bad], in_series=True):
+            mend = f"{advice} If that reading alone is wrong, list it in missing."
+        raise InputError(found + mend, samples.file)
 
 
 def telling_times(samples: Samples, end: float) -> Floats:

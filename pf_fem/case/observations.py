@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
-from pf_fem.case.series import COINCIDENT, GAP_IN_SPACINGS
+from pf_fem.case.samples import COINCIDENT
+from pf_fem.case.series import GAP_IN_SPACINGS
 from pf_fem.case.values import TEMPERATURE
 from pf_fem.readers.records import BoreholeFile
 from pf_fem.readers.records.boreholes import read_borehole

@@ -8,9 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
+from pf_fem.case import weather
 from pf_fem.case.arrays import is_pandas
 from pf_fem.case.expressions import Expression
-from pf_fem.case.series import Samples, Series
+from pf_fem.case.samples import Samples
+from pf_fem.case.series import Series
 from pf_fem.physics.surface import Spread
 from pf_fem.readers import records
 from pf_fem.readers.records.quantities import SYMBOLS
@@ -48,12 +50,17 @@ class Quantity:
     natural: bool = False
     """Whether nature sets that range, so that it holds even where the unit is stated."""
     noise: float = 0.0
-    """How far below `least` a sensor may read and still mean `least`."""
+    """How far beyond `least` or `most` a sensor may read and still mean that."""
 
     def check(self, value: object, key: str) -> None:
         """Refuse a plain number outside the range."""
         if isinstance(value, float) and not self.least <= value <= self.most:
-            raise InputError(f"is {value:g}, but must be {self}.", key=key)
+            raise InputError(f"is {value:g}, but must be {self}.{self.mend(value)}", key=key)
+
+    def mend(self, value: float, in_series: bool = False) -> str:
+        """What to do about an impossible `value`, after a space, where there is a usual cause."""
+        advice = weather.advice(self.kind, value, in_series)
+        return f" {advice}" if advice else ""
 
     def doubt(self, values: Floats, has_unit: bool) -> str | None:
         """A sentence on measured `values` that leave the usual range."""
@@ -67,7 +74,8 @@ class Quantity:
 
     def __str__(self) -> str:
         if self.most < math.inf:
-            return f"between {self.least:g} and {self.most:g}"
+            unit = f" {SYMBOLS[self.kind]}" if self.kind in weather.KINDS else ""
+            return f"between {self.least:g} and {self.most:g}{unit}"
         if self.least == -math.inf:
             return "a finite number"
         return "above 0" if 0 < self.least < 1e-100 else f"at least {self.least:g}"
@@ -90,13 +98,13 @@ N_FACTOR = Quantity("ratio", 0.0, usual=(0.0, 5.0), natural=True)
 SHARE = Quantity("fraction", 0.0, 1.0)
 HEAD = Quantity("head")
 WATER_FLUX = Quantity("water flux", usual=(-1e-3, 1e-3))
-SHORTWAVE = Quantity("shortwave", 0.0, 2500.0, noise=50.0)
+SHORTWAVE = Quantity("shortwave", 0.0, 2500.0, noise=30.0)
 LONGWAVE = Quantity("longwave", 30.0, 1000.0)
-WIND = Quantity("wind speed", 0.0, 120.0)
-HUMIDITY = Quantity("relative humidity", 0.0, 100.0)
-DEW_POINT = AIR_TEMPERATURE
+WIND = Quantity("wind speed", 0.0, 120.0, noise=0.1)
+HUMIDITY = Quantity("relative humidity", 0.0, 100.0, noise=10.0)
+DEW_POINT = Quantity("dew point", -120.0, 50.0)
 PRESSURE = Quantity("pressure", 25e3, 120e3)
-PRECIPITATION = Quantity("precipitation", 0.0, 0.7)
+PRECIPITATION = Quantity("precipitation", 0.0, 0.7, noise=3e-6)
 SNOW_DENSITY = Quantity("density", 10.0, 917.0)
 
 
@@ -154,7 +162,7 @@ class Forcing:
             where = f" at ({', '.join(f'{x:.7g}' for x in place)})" if len(place) else ""
             raise InputError(
                 f"is {np.ravel(value)[bad]:g}{where} at t = {format_duration(end)}, "
-                f"but must be {self.quantity}.",
+                f"but must be {self.quantity}.{self.quantity.mend(np.ravel(value)[bad])}",
                 key=self.key,
             )
         return value if np.ndim(value) else float(value)
@@ -162,13 +170,12 @@ class Forcing:
     def over_steps(self, times: Floats) -> Floats:
         """The unchecked value for each step between the `times`, as (steps, width)."""
         values: Any
-        if self.samples or self.is_function:
+        if self.samples:
+            values = self.samples.over_steps(times)[:, None]
+        elif self.is_function:
             edges = times.tolist()
-            rows = map(self._evaluate, edges, edges[1:])
-            values = (
-                [np.resize(row, self.width) for row in rows] if self.is_function else list(rows)
-            )
-            values = np.reshape(values, (-1, self.width))
+            rows = [np.resize(row, self.width) for row in map(self._evaluate, edges, edges[1:])]
+            values = np.reshape(rows, (-1, self.width))
         else:
             values = self._evaluate(0.0, times[1:, None])  # type: ignore[arg-type]
         return np.broadcast_to(values, (times.size - 1, self.width))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pf_fem.case.series import Samples
+from pf_fem.case.samples import Samples
 from pf_fem.case.values import Forcing
 from pf_fem.physics.surface import Spread
 from pf_fem.support.units import DAY, YEAR

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pf_fem.case.loading import telling_times
-from pf_fem.case.series import Samples
+from pf_fem.case.samples import Samples
 from pf_fem.case.toml import plain
 from pf_fem.equations.model import Model
 from pf_fem.results.checkpoint import checksum

@@ -12,6 +12,7 @@ from pf_fem.equations.user_terms import Terms
 from pf_fem.mesh.exposure import about_surface
 from pf_fem.runs import extent, soundness
 from pf_fem.runs.handover import Handover
+from pf_fem.runs.weather import about_weather
 from pf_fem.solver.control import SAME_TIME, next_multiple
 from pf_fem.solver.past import Steps
 from pf_fem.solver.spinup import SpinningUp, steady_temperature
@@ -35,6 +36,7 @@ class Course:
             for doubt in (
                 *doubts.about_case(case),
                 *doubts.about_extent(case, model.domain.extent),
+                *about_weather(model),
                 *soundness.about_aliasing(model),
                 *soundness.about_snow(model),
             ):

@@ -22,41 +22,46 @@ SAME_PLACE = 0.1
 
 
 class Field:
-    """The variable `column` of a series, which has a `form` in time, or of a raster, which has not.
+    """The `columns` of a series, which have a `form` in time, or one of a raster, which has not.
 
     The file is open only within a call.
     """
 
-    def __init__(self, source: RecordFile | RasterFile, column: str | int | None) -> None:
-        self.source, self.column = source, column if isinstance(column, str) else ""
+    def __init__(self, source: RecordFile | RasterFile, *columns: str | int | None) -> None:
+        self.source = source
+        self.columns = [column if isinstance(column, str) else "" for column in columns]
         self._flips: dict[Hashable, slice] = {}
-        with self._open() as (dataset, name):
-            self.form = Form(dataset, [name], source) if isinstance(source, RecordFile) else None
+        with self._open() as (dataset, names):
+            self.form = Form(dataset, names, source) if isinstance(source, RecordFile) else None
             self._times = self.form.dimensions if self.form else ()
-            self.frame = Frame.of(dataset, name, self._times)
+            self.frame = Frame.of(dataset, names[0], self._times)
         self.values(range(1))  # Refuses a variable that also varies by depth, or by member.
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[xr.Dataset, str]]:
-        with blaming(self.source), opened(self.source.file, [self.column]) as (dataset, names):
-            yield selected(dataset, self.source, []).isel(self._flips), names[0]
+    def _open(self) -> Iterator[tuple[xr.Dataset, list[str]]]:
+        with blaming(self.source), opened(self.source.file, self.columns) as (dataset, names):
+            yield selected(dataset, self.source, []).isel(self._flips), names
 
     def _each(self, cells: range, read: Callable[[xr.Dataset, str], Floats]) -> Floats:
-        with self._open() as (dataset, name):
-            parts = [read(dataset.isel(window), name) for window in self.frame.windows(cells)]
+        """What `read` gives for each variable, along a last axis."""
+        with self._open() as (dataset, names):
+            parts = [
+                np.stack([read(dataset.isel(window), name) for name in names], axis=-1)
+                for window in self.frame.windows(cells)
+            ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def values(self, cells: range) -> Floats:
-        """(cells, samples), with NaN where there is none."""
+        """(cells, samples · variables), with NaN where there is none."""
         along, samples = (*self.frame.sizes, *self._times), self.form.samples if self.form else 1
         return self._each(
             cells, lambda part, name: values_along(part[name], along).reshape(-1, samples)
-        )
+        ).reshape(len(cells), -1)
 
     def window(self, window: Window) -> Floats:
         """Of a raster: the values by row and column."""
-        with self._open() as (dataset, name):
-            values = values_along(dataset[name].isel(window), tuple(window))
+        with self._open() as (dataset, names):
+            values = values_along(dataset[names[0]].isel(window), tuple(window))
         return values.reshape(values.shape[:2])
 
     def some_values(self, cells: range) -> Floats:
@@ -67,7 +72,7 @@ class Field:
             array = some.transpose(*along, ...).to_numpy()
             return array.reshape(math.prod(array.shape[: len(along)]), -1)
 
-        return self._each(cells, read)
+        return self._each(cells, read).reshape(len(cells), -1)
 
     def degrees(self, cells: range) -> Floats | None:
         """The longitude and latitude of the `cells`, as (cells, 2), if the file tells."""
@@ -81,7 +86,7 @@ class Field:
             ]
             return np.column_stack(found).astype(float) if found else np.zeros((0, 2))
 
-        found = self._each(cells, read)
+        found = self._each(cells, read)[..., 0]
         return found if found.size else None
 
     def align(self, other: "Field") -> bool:

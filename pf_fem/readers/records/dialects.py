@@ -21,6 +21,7 @@ _SMET_UNITS = {
     "RH": "1",
     "P": "Pa",
     "PSUM|SWE": "kg/m2",
+    "PINT": "mm/h",
 }
 _PACKING_KEYS = (("scale_factor", "units_multiplier"), ("add_offset", "add_value", "units_offset"))
 _JULIAN_DAY_OF_1970 = 2440587.5

@@ -29,6 +29,8 @@ class Layout:
     """What the user must be warned of."""
     units: dict[int, str] = field(default_factory=dict)
     """For a column, what stands where the file keeps nothing but units."""
+    meanings: dict[int, str] = field(default_factory=dict)
+    """For a column, the other names that the file has for it, such as CF's standard name."""
     packing: dict[int, tuple[float, float]] = field(default_factory=dict)
     """For a column, the factor and the offset that bring its numbers to its unit."""
     missing: tuple[float, ...] = ()

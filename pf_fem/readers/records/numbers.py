@@ -18,6 +18,7 @@ from pf_fem.support.errors import InputError
 _LARGE = (888.88, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999)
 _SENTINELS = (-32767, -32768, *_LARGE, *(-value for value in _LARGE))
 _SMALL_SENTINELS = (-99, -99.9, -99.99, 99.9, 99.99)
+_NEVER_NEGATIVE = ("shortwave", "longwave", "relative humidity", "pressure", "density")
 
 _GROUPED = re.compile(r"[+(-]?[1-9]\d{0,2}[.,]\d{3}[)-]?")
 _VALID = {
@@ -121,7 +122,11 @@ def _number(cell: str, decimal: str) -> float:
 def without_sentinels(readings: NDArray, quantity: Quantity) -> NDArray:
     """`readings` with NaN for -999 and its kin. A heat flux may well be -99."""
     bounded = quantity in ("temperature", "length", "fraction")
-    sentinels = _SENTINELS + _SMALL_SENTINELS if bounded else _SENTINELS
+    bounded |= quantity in ("dew point", "wind speed", "precipitation")
+    small = [
+        mark for mark in _SMALL_SENTINELS if bounded or (mark < 0 and quantity in _NEVER_NEGATIVE)
+    ]
+    sentinels = [*_SENTINELS, *small]
     # Single precision stores -999.9 only roughly.
     marked = np.isin(readings.astype("f4"), np.array(sentinels, "f4"))
     rest = np.where(marked, np.nan, readings)

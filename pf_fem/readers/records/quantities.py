@@ -26,6 +26,7 @@ Quantity = Literal[
     "longwave",
     "wind speed",
     "relative humidity",
+    "dew point",
     "pressure",
     "precipitation",
     "density",
@@ -48,6 +49,7 @@ SYMBOLS: dict[Quantity, str] = {
     "longwave": "W/m²",
     "wind speed": "m/s",
     "relative humidity": "%",
+    "dew point": "°C",
     "pressure": "Pa",
     "precipitation": "kg/(m² s)",
     "density": "kg/m³",
@@ -55,9 +57,16 @@ SYMBOLS: dict[Quantity, str] = {
     "water flux": "m/s",
 }
 """The unit that each quantity is converted to."""
-_TARGETS = {quantity: unit for quantity, text in SYMBOLS.items() if (unit := parse_unit(text))}
-_RATES = ("heat flux", "heat source", "shortwave", "longwave", "precipitation", "water flux")
+_TARGETS = {
+    quantity: unit
+    for quantity, text in (SYMBOLS | {"precipitation": "mm/s"}).items()
+    if (unit := parse_unit(text))
+}
+CONSERVED = ("shortwave", "precipitation", "water flux")
+"""What counts of these is the total over time."""
+_RATES = ("heat flux", "heat source", "longwave", *CONSERVED)
 """Files may give these as the amount that gathered over a time."""
+_WATER = ("precipitation", "water flux")
 
 _STATISTIC = "avg|average|mean|min|max|smp|tot"
 _NO_UNIT = re.compile(rf"\W*(?:|deg(?:rees?)?|unitless|dimensionless|unknown|{_STATISTIC})\W*")
@@ -121,8 +130,7 @@ def stated_unit(
         found = [
             u for word in words if re.fullmatch("[mkM]?(?:Wh?|J)", word) and (u := parse_unit(word))
         ]
-    if quantity == "length":
-        found = [_as_water(unit, name) for unit in found]
+    found = [_in_terms_of(quantity, unit, name) for unit in found]
     if unit := next((unit for unit in found if suits(unit, quantity)), None):
         return unit
     mend = "Choose another column, or set unit if the header is wrong."
@@ -142,7 +150,7 @@ def stated_unit(
                 "to what it means, with scale and offset if no known unit does."
             )
     if quantity == "length" and _SNOW_WATER.search(name):
-        return _as_water(unit or _TARGETS["length"], name)
+        return _in_terms_of(quantity, unit or _TARGETS["length"], name)
     return unit
 
 
@@ -188,11 +196,14 @@ def _unit_in_words(name: str, outside: str, marked: list[str], quantity: Quantit
     return next((unit for unit in found if suits(unit, quantity)), None)
 
 
-def _as_water(unit: Unit, name: str) -> Unit:
-    """A mass of snow on a square metre is a depth of water, and so is all that is named SWE."""
-    if unit.powers == (1, -2, 0, 0, 0):
-        return replace(unit, size=unit.size / 1000, powers=units.LENGTH, of_water=True)
-    return replace(unit, of_water=True) if _SNOW_WATER.search(name) else unit
+def _in_terms_of(quantity: Quantity, unit: Unit, name: str) -> Unit:
+    """A mass on a square metre is a depth of water. So is a depth of snow that is named SWE."""
+    if quantity != "length" and quantity not in _WATER:
+        return unit
+    if weighed := unit.powers[:2] == (1, -2) and (quantity in _WATER or not any(unit.powers[2:])):
+        unit = replace(unit, size=unit.size / 1000, powers=(0, 1, *unit.powers[2:]))
+    melted = weighed or unit.of_water or bool(_SNOW_WATER.search(name))
+    return replace(unit, of_water=melted and quantity == "length")
 
 
 def refuse_hint_of_fahrenheit(remarks: str) -> None:
@@ -205,8 +216,7 @@ def refuse_hint_of_fahrenheit(remarks: str) -> None:
 def given_unit(text: str, quantity: Quantity) -> Unit:
     """The unit that the user gave, which must measure `quantity`."""
     unit = parse_unit(text)
-    if unit and quantity == "length":
-        unit = _as_water(unit, "")
+    unit = unit and _in_terms_of(quantity, unit, "")
     if unit is None or not suits(unit, quantity):
         like = SYMBOLS.get(quantity, "SI units")
         raise InputError(f"{text!r} does not suit this value. Give one that converts to {like}.")

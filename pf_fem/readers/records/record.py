@@ -156,7 +156,7 @@ def read_rows(
     refuse_several_records(layout, source, use, clock + indices, depth)
     times, zero = read_times(layout, clock, use, source, start, needs_start)
     matters = None if period is None else (times >= period[0]) & (times <= period[1])
-    values, told, has_units = read_values(layout, source, columns, use, times, matters)
+    values, told, has_units = read_values(layout, source, columns, use, times, matters, zero)
     spans = layout.durations
     first, last = (0, 0) if spans is None else spans[use][[times.argmin(), times.argmax()]]
     overhang = float(first) / 2, float(last) / 2

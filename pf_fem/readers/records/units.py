@@ -29,10 +29,23 @@ _SIZES: dict[Powers, dict[str, float]] = {
         "ft foot feet": 0.3048,
         "yd yard yards": 0.9144,
     },
-    TIME: {**SECONDS_IN, "month": YEAR / 12},
+    TIME: {**SECONDS_IN, "month months": YEAR / 12},
     TEMPERATURE: {"c celsius centigrade k kelvin kelvins": 1, "f fahrenheit": 5 / 9},
-    _SPEED: {"knot knots": 1852 / HOUR, "mph": 0.44704},
-    _PRESSURE: {"pa": 1, "hpa mbar millibar": 100, "kpa": 1e3, "dbar": 1e4, "psi": 6894.757},
+    _SPEED: {
+        "mps": 1,
+        "knot knots kt kts kn": 1852 / HOUR,
+        "mph": 0.44704,
+        "kph kmh kmph": 1 / 3.6,
+    },
+    _PRESSURE: {
+        "pa pascal pascals": 1,
+        "hpa hectopascal hectopascals mb mbar millibar millibars": 100,
+        "kpa": 1e3,
+        "dbar": 1e4,
+        "psi": 6894.757,
+        "mmhg torr": 133.3224,
+        "inhg": 3386.389,
+    },
     _ENERGY: {
         "j joule joules": 1,
         "kj": 1e3,
@@ -43,7 +56,7 @@ _SIZES: dict[Powers, dict[str, float]] = {
         "kcal": 4184,
         "btu": 1055.05585262,
     },
-    (1, 0, -2, 0, 0): {"langley langleys": 41840},
+    (1, 0, -2, 0, 0): {"ly langley langleys": 41840},
     _POWER: {"w watt watts": 1, "μw uw": 1e-6, "mw milliwatt milliwatts": 1e-3, "kw": 1e3},
     SIGNAL: {"v mv μv uv volt volts millivolts ω kω ohm ohms kohm kohms hz lux counts": 1},
 }
@@ -118,6 +131,7 @@ def _factors(text: str) -> list[tuple[str, int]]:
     """Each symbol with its power. All that follows a slash divides, as in "W/m K"."""
     text = DEGREES.sub(r" \1", text.replace("**", "^"))
     text = re.sub(r"(?i)[ _]per[ _]", "/", re.sub(r"(?i)vol\.?-? ?%|% ?(?:vol|rh)", "%", text))
+    text = re.sub(r"(?i)\b(in|mm)(?:ches)?\.? ?(?:of )?hg\b", r"\1hg", text)
     text = re.sub(r"(?i)\bsq\.? ?([a-z]+)", r"\g<1>2", text)
     # Names of columns cannot hold a slash, so "W_m2" stands for W/m².
     text = re.sub(r"(?i)(w|j|wh)[ _]?(?=c?m\^?[23])", r"\1/", text)

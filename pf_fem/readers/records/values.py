@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from pf_fem.readers.records.keys import RecordFile
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.numbers import read_numbers, without_sentinels
 from pf_fem.readers.records.quantities import Quantity
+from pf_fem.readers.records.spans import as_rates
 from pf_fem.readers.records.units import Unit, parse_unit
 from pf_fem.support.errors import InputError
 from pf_fem.support.units import DAY, format_duration
@@ -25,11 +27,12 @@ def read_values(
     use: NDArray,
     times: NDArray | None = None,
     matters: NDArray | None = None,
+    start: datetime | None = None,
 ) -> tuple[NDArray, list[str], bool]:
     """The values, (rows in `use`, columns), notes on their units, and whether all units are known.
 
     `source.unit` goes to the columns whose quantity it measures. In rows that `matters` leaves
-    out, a damaged or impossible reading is missing and not refused.
+    out, a damaged or impossible reading is missing and not refused. `times` count from `start`.
     """
     given = parse_unit(source.unit or "")
     suited = [given is not None and quantities.suits(given, quantity) for _, quantity in columns]
@@ -40,8 +43,11 @@ def read_values(
         key = source.unit if suited[position] or not any(suited) else None
         readings = without_sentinels(read_numbers(layout, index, source, use, matters), quantity)
         try:
-            unit = _unit_of(layout, index, quantity, key)
+            unit = unit_of(layout, index, quantity, key)
             converted = layout.unpack(index, readings)
+            if unit and times is not None and quantity in quantities.CONSERVED:
+                durations = None if layout.durations is None else layout.durations[use]
+                converted, unit = as_rates(converted, unit, quantity, times, start, durations)
             if unit and quantities.is_amount(unit, quantity):
                 converted, unit = _as_rate(converted, unit, layout, use, times)
             converted, remark = quantities.convert(converted, quantity, unit)
@@ -77,7 +83,8 @@ def stated_unit(layout: Layout, index: int, quantity: Quantity) -> Unit | None:
     return quantities.stated_unit(name, below, quantity, layout.units.get(index, ""))
 
 
-def _unit_of(layout: Layout, index: int, quantity: Quantity, key: str | None) -> Unit | None:
+def unit_of(layout: Layout, index: int, quantity: Quantity, key: str | None) -> Unit | None:
+    """The unit of a column: the user's `key`, or else the file's."""
     if key:
         return quantities.given_unit(key, quantity)
     unit = stated_unit(layout, index, quantity)

@@ -10,7 +10,8 @@ import numpy as np
 from pf_fem.case import toml
 from pf_fem.case.case import Case, blame, unused_parameters, values_in, varied, written_at
 from pf_fem.case.maps import Map, rasters_in
-from pf_fem.case.series import CellSeries, Series
+from pf_fem.case.series import CellSeries, Series, columns_of
+from pf_fem.case.site import Site
 from pf_fem.readers.grids.field import Field
 from pf_fem.readers.grids.rasters import Raster
 from pf_fem.readers.records import Quantity
@@ -58,11 +59,14 @@ class Cells:
         for key, source in rasters_in(self.table):
             with blame(case, f"map.{key}"):
                 self._rasters[key] = Raster(source, self.forcing)
-        samples = sum(field.form.samples for field in self._fields.values() if field.form)
+        samples = sum(
+            one.form.samples * len(one.columns) for one in self._fields.values() if one.form
+        )
         self._block_size = int(np.clip(BLOCK_VALUES // samples, 1, MOST_IN_A_BLOCK))
         self._block = range(0)
         self._series: dict[str, Floats] = {}
         self._inputs: dict[str, Floats] = {}
+        self._degrees: tuple[range, Floats | None] = range(0), None
 
     def _require_parameters(self) -> None:
         for name in self.table.parameters or ():
@@ -79,7 +83,7 @@ class Cells:
                 with blame(self.case, key):
                     with blaming(series):
                         is_gridded(series)
-                    field = Field(series, series.column)
+                    field = Field(series, *columns_of(series))
                     if (first := next(iter(fields.values()), None)) and not field.align(first):
                         raise field.mismatch(first, "Bring all series onto one grid.")
                 fields[_variable(series)] = field
@@ -144,10 +148,23 @@ class Cells:
         def at_cell(series: Series) -> Series:
             field, values = self._fields[_variable(series)], self._series[_variable(series)][place]
             assert field.form
-            return CellSeries.of(series, partial(field.form.table, values, [field.column], series))
+            return CellSeries.of(series, partial(field.form.table, values, field.columns, series))
 
         inputs = {key: values[place] for key, values in self._inputs.items()}
-        return _with_series(self.case_with(inputs), at_cell)
+        return self._on_site(_with_series(self.case_with(inputs), at_cell), place)
+
+    def _on_site(self, case: Case, place: int) -> Case:
+        """An energy balance gets the sun of its own cell, unless the case gives a place."""
+        if not any(getattr(one, "energy_balance", None) for one in case.boundaries.values()):
+            return case
+        if self._degrees[0] != self._block:
+            self._degrees = self._block, self.forcing.degrees(self._block)
+        if (degrees := self._degrees[1]) is None or np.isnan(degrees[place]).any():
+            return case
+        site = case.site or Site()
+        found = dict(zip(("longitude", "latitude"), degrees[place].tolist(), strict=True))
+        unset = {key: value for key, value in found.items() if getattr(site, key) is None}
+        return case.model_copy(update={"site": site.model_copy(update=unset)})
 
     def case_with(self, inputs: Mapping[str, float]) -> Case:
         """For these values of the rasters. Its series are still those of the whole grid."""

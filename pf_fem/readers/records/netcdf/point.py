@@ -12,7 +12,7 @@ from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.netcdf.axis import decode_axis, time_coordinate
 from pf_fem.readers.records.netcdf.dataset import opened, unit_of, valid_values
 from pf_fem.readers.records.netcdf.places import nearest
-from pf_fem.readers.records.netcdf.sums import is_accumulated, separate_sums
+from pf_fem.readers.records.netcdf.sums import is_accumulated, is_precipitation, separate_sums
 from pf_fem.readers.records.rows import Rows
 from pf_fem.readers.records.selection import example, matches
 from pf_fem.support.errors import InputError, suggest
@@ -54,7 +54,9 @@ class Form:
         self.samples, self._name, self._time = time.size, names[0], str(time.name)
         self._axis = decode_axis(dataset, time, first, source.time_unit)
         self._accumulated = all(is_accumulated(dataset[name]) for name in names)
+        self._falls = is_precipitation(first)
         self._points_up = _points_up(first)
+        self._meanings = [_meaning(dataset[name]) for name in names]
         self._units = [unit_of(dataset[name]) for name in names]
         self._depths = None if depth is None else _labels(depth)
         self._units += [] if depth is None else [unit_of(depth)]
@@ -66,12 +68,13 @@ class Form:
         axis, doubts = self._axis, []
         values = values.reshape(self.samples, -1, len(titles))[axis.source]
         if axis.durations is None and self._accumulated:
-            values, axis, certain = separate_sums(values, axis)
+            amount = "J/m2" if "J" in self._units[0] else "m"
+            values, axis, certain = separate_sums(values, axis, self._falls)
             if not certain and source.unit is None:
                 doubts.append(
                     f"{self._name!r} is taken as a sum over one hour, as in ERA5, though the "
-                    'samples lie further apart. Confirm it by unit = "J/m2/h", or set "J/m2/d" for '
-                    "daily sums, as ERA5-Land has at 00 UTC."
+                    f'samples lie further apart. Confirm it by unit = "{amount}/h", or set '
+                    f'"{amount}/d" for daily sums, as ERA5-Land has at 00 UTC.'
                 )
         if self._points_up and source.scale is None:
             doubts.append(
@@ -92,6 +95,7 @@ class Form:
             notes=[*notes, *axis.notes],
             doubts=doubts,
             units=dict(enumerate(self._units, 1)),
+            meanings=dict(enumerate(self._meanings, 1)),
             durations=None if axis.durations is None else axis.durations.repeat(levels),
             dates=axis.dates.repeat(levels),
         )
@@ -142,6 +146,11 @@ def values_along(variable: xr.DataArray, dimensions: tuple) -> NDArray:
     if not set(dimensions) <= set(variable.dims):
         raise InputError(f"{variable.name!r} lies on another time axis.", key="column")
     return valid_values(variable).transpose(*dimensions, ...).to_numpy()
+
+
+def _meaning(variable: xr.DataArray) -> str:
+    attributes = variable.attrs
+    return f"{variable.name} {attributes.get('long_name') or attributes.get('standard_name', '')}"
 
 
 def _points_up(variable: xr.DataArray) -> bool:
