@@ -185,8 +185,10 @@ def _combined(record: Record, quantity: Quantity, offset: float) -> Record:
         if np.isfinite(values).sum() > 100 and not (parts < 0).any():
             doubts += ("neither column is ever negative, as components are. Name one speed.",)
     elif quantity == "dew point":
+        from pf_fem.physics.energy_balance import dew_point
+
         vapour = parts[0] if len(parts) == 1 else _vapour_pressure(*parts)
-        values, note = _dew_point(vapour.clip(_DRIEST)), "the dew point is that of this vapour"
+        values, note = dew_point(vapour.clip(_DRIEST)), "the dew point is that of this vapour"
     else:
         values, note = parts.sum(axis=0), "the columns are summed"
     notes = (*record.notes, note + (f", plus {offset:g}" if offset else ""))
@@ -202,11 +204,6 @@ def _vapour_pressure(specific: NDArray, pressure: NDArray) -> NDArray:
             key="column",
         )
     return specific * pressure / (0.622 + 0.378 * specific)
-
-
-def _dew_point(vapour: NDArray) -> NDArray:
-    power = np.log(vapour / 611.2)
-    return 243.12 * power / (17.62 - power)
 
 
 def _with_edges(record: Record, layout: Layout, amounts: bool) -> tuple[Record, NDArray | None]:

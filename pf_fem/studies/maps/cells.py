@@ -155,7 +155,7 @@ class Cells:
 
     def _on_site(self, case: Case, place: int) -> Case:
         """An energy balance gets the sun of its own cell, unless the case gives a place."""
-        if not any(getattr(one, "energy_balance", None) for one in case.boundaries.values()):
+        if not any(one.energy_balance for one in case.boundaries.values()):
             return case
         if self._degrees[0] != self._block:
             self._degrees = self._block, self.forcing.degrees(self._block)
