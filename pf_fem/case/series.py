@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from pf_fem.case import arrays
 from pf_fem.case.samples import COINCIDENT, Samples
+from pf_fem.physics.energy_balance import dew_point
 from pf_fem.readers.records import Column, Quantity, RecordFile
 from pf_fem.readers.records.layout import Layout
 from pf_fem.readers.records.quantities import CONSERVED, SYMBOLS
@@ -25,6 +26,8 @@ from pf_fem.support.units import DAY, YEAR, format_duration, parse_duration, par
 
 GAP_IN_SPACINGS = 6
 """The default `max_gap`, in median spacings."""
+DRIEST = 0.1
+"""Pa, a dew point of -80 °C. Files round the vapour pressure of very cold air to 0."""
 
 _Parts = Annotated[tuple[Column, ...], Field(min_length=1)]
 Columns = Annotated[
@@ -91,12 +94,16 @@ class Series(RecordFile):
         if self.file is None or self.column is None:
             return _load_arrays(self, quantity, start, end)
         needed = None if self.repeat or end == math.inf else (0.0, end)
-        record, spans = read_quantity(self, columns_of(self), quantity, start, needed, layout)
+        record, spans, is_vapour = read_quantity(
+            self, columns_of(self), quantity, start, needed, layout
+        )
         known = ~np.isnan(record.values[:, 0])
         times, values, rows = record.times[known], record.values[known, 0], record.rows[known]
         if len(times) < 2:
             problem = f"a series needs two values, and column {self.column!r} has {len(times)}."
             raise InputError(problem, self.file, "column")
+        if is_vapour:
+            values = dew_point(values.clip(DRIEST)) + (self.offset or 0.0)
         notes, doubts, overhang = list(record.notes), list(record.doubts), record.overhang
         if not known.all():
             notes.append(f"missing values: {(~known).sum()}, first in row {record.rows[~known][0]}")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +27,16 @@ _QUOTIENT = re.compile(
     r"(?i)(?<![a-z\d])(km|[cm]?m|in|[km]?j_c?m2|k?wh_m2|kg_m2)_(s|h|hr|hour|d|day|month|yr)(?![a-z\d])"
 )
 """Names of columns cannot hold a slash, so "wind_km_h" stands for km/h."""
-_DRIEST = 0.1
-"""Pa, a dew point of -76 °C. Files round the vapour pressure of very cold air to 0."""
+
+
+class Reading(NamedTuple):
+    """A `record` with one column."""
+
+    record: Record
+    edges: NDArray | None = None
+    """(rows, 2), in s, where each row stands for a stretch of time whose total counts."""
+    is_vapour: bool = False
+    """Whether it holds the vapour pressure (Pa), before any offset, in place of a dew point."""
 
 
 def read_quantity(
@@ -37,11 +46,8 @@ def read_quantity(
     start: datetime | None,
     period: tuple[float, float] | None,
     layout: Layout | None,
-) -> tuple[Record, NDArray | None]:
-    """A record with one column, as `read_columns` gives it, and the edges (s) of each row.
-
-    There are edges, as (rows, 2), only where a row stands for a stretch of time whose total counts.
-    """
+) -> Reading:
+    """The `quantity` that the `columns` make. The other arguments are those of `read_columns`."""
     with blaming(source):
         _check_count(columns, quantity)
         layout = layout or open_record(source, columns)
@@ -53,14 +59,17 @@ def read_quantity(
             for index in indices:
                 _check_name(layout, index, quantity, source, alone=len(indices) == 1)
         kinds = _kinds(layout, indices, quantity, source)
-        derived = kinds != [quantity] and kinds != ["temperature"]
+        is_vapour = quantity == "dew point" and kinds != ["temperature"]
+        derived = is_vapour or len(indices) > 1
         plain = source.model_copy(update={"offset": None}) if derived else source
         parts = [(index + 1, kind) for index, kind in zip(indices, kinds, strict=True)]
         record = read_columns(plain, parts, start, needs_start=True, period=period, layout=layout)
+        if is_vapour:
+            return Reading(_as_vapour(record), is_vapour=True)
         if derived:
             record = _combined(record, quantity, source.offset or 0.0)
         if quantity not in CONSERVED or len(record.times) < 2:
-            return record, None
+            return Reading(record)
         unit = unit_of(layout, indices[0], quantity, source.unit)
         return _with_edges(record, layout, unit is not None and is_amount(unit, quantity))
 
@@ -184,36 +193,35 @@ def _combined(record: Record, quantity: Quantity, offset: float) -> Record:
         values, note = np.hypot(*parts), "the speed is formed from the two components of each row"
         if np.isfinite(values).sum() > 100 and not (parts < 0).any():
             doubts += ("neither column is ever negative, as components are. Name one speed.",)
-    elif quantity == "dew point":
-        from pf_fem.physics.energy_balance import dew_point
-
-        vapour = parts[0] if len(parts) == 1 else _vapour_pressure(*parts)
-        values, note = dew_point(vapour.clip(_DRIEST)), "the dew point is that of this vapour"
     else:
         values, note = parts.sum(axis=0), "the columns are summed"
     notes = (*record.notes, note + (f", plus {offset:g}" if offset else ""))
     return replace(record, values=values[:, None] + offset, notes=notes, doubts=doubts)
 
 
-def _vapour_pressure(specific: NDArray, pressure: NDArray) -> NDArray:
-    """Pa, from the specific humidity (kg/kg) and the air's pressure (Pa)."""
+def _as_vapour(record: Record) -> Record:
+    """From the vapour pressure itself, or from the specific humidity and the air's pressure."""
+    record = replace(record, notes=(*record.notes, "the dew point is that of this vapour"))
+    if record.values.shape[1] == 1:
+        return record
+    specific, pressure = np.hsplit(record.values, 2)
     if 2 * np.count_nonzero((specific > 0.05) | (pressure < 25e3)) > len(specific):
         raise InputError(
             "should name the specific humidity and then the pressure. They are taken to be in "
             'kg/kg and Pa unless their headers say otherwise, as in "q (g/kg)" and "p (hPa)".',
             key="column",
         )
-    return specific * pressure / (0.622 + 0.378 * specific)
+    return replace(record, values=specific * pressure / (0.622 + 0.378 * specific))
 
 
-def _with_edges(record: Record, layout: Layout, amounts: bool) -> tuple[Record, NDArray | None]:
+def _with_edges(record: Record, layout: Layout, amounts: bool) -> Reading:
     durations = layout.durations
     if durations is not None:
         durations = durations[np.searchsorted(layout.rows, record.rows)]
     spans = spans_of(record.times, record.start, durations)
     sparse = np.median(spans.lengths) > 1.01 * DAY
     if sparse and not (amounts or spans.monthly or durations is not None):
-        return record, None  # A few rates far apart sketch a curve.
+        return Reading(record)  # A few rates far apart sketch a curve.
     doubts = record.doubts
     if amounts and _keeps_rising(record.values[:, 0]):
         doubts += (
@@ -221,7 +229,7 @@ def _with_edges(record: Record, layout: Layout, amounts: bool) -> tuple[Record, 
             "amount: if it is not, give the differences between the rows.",
         )
     notes = (*record.notes, f"each row holds for {spans.how}")
-    return replace(record, notes=notes, doubts=doubts), spans.edges
+    return Reading(replace(record, notes=notes, doubts=doubts), spans.edges)
 
 
 def _keeps_rising(values: NDArray) -> bool:
