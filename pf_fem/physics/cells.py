@@ -8,6 +8,7 @@ import numpy as np
 from pf_fem.physics import custom
 from pf_fem.physics.closures import remember
 from pf_fem.physics.curves import equilibrium
+from pf_fem.physics.excess_ice import Response, melt, with_ice
 from pf_fem.physics.thermal import at_rest, respond
 from pf_fem.support.compiled import compiled
 from pf_fem.support.typing import Floats, Indices, Record
@@ -26,6 +27,10 @@ class Cells(NamedTuple):
     conductivity_slope: Floats
     previous_liquid_fraction: Floats
     memory: Floats
+    excess_ice: Floats
+    """The share of the cell that was excess ice before any melted."""
+    melted: Floats
+    """The share of that which the accepted steps have melted, or would have if it had any."""
     kept: Floats
     """(cells, n): what custom closures keep. For the others n is 0."""
 
@@ -42,7 +47,7 @@ def start_from(cells: Cells, temperature: Floats, liquid_fraction: Floats) -> No
     """Put the cells in a given state, from which the next step starts. NaN χ is equilibrium."""
     for i in range(cells.material.size):
         law, u = cells.laws[cells.material[i]], temperature[i]
-        _write(cells, i, u, at_rest(law, u, liquid_fraction[i]))
+        _write(cells, i, law, u, at_rest(law, u, liquid_fraction[i]))
     accept(cells)
 
 
@@ -53,6 +58,8 @@ def accept(cells: Cells) -> None:
         law = cells.laws[cells.material[i]]
         cells.previous_liquid_fraction[i] = cells.liquid_fraction[i]
         cells.memory[i] = remember(law.closure, law.curve, cells.temperature[i])
+        if law.excess_ice.share:
+            cells.melted[i] = melt(cells.temperature[i], cells.melted[i])[0]
 
 
 def forget(cells: Cells) -> None:
@@ -92,7 +99,7 @@ def update(cells: Cells, i: int, u: float, step: float) -> None:
     """Bring cell `i` to the temperature `u`."""
     law = cells.laws[cells.material[i]]
     previous, memory = cells.previous_liquid_fraction[i], cells.memory[i]
-    _write(cells, i, u, respond(law, u, previous, memory, step, _kept(cells, i)))
+    _write(cells, i, law, u, respond(law, u, previous, memory, step, _kept(cells, i)))
 
 
 @compiled
@@ -103,7 +110,8 @@ def settle(cells: Cells, i: int, step: float, stiffness: float, excess: float, t
     """
     law = cells.laws[cells.material[i]]
     start, target = cells.temperature[i], cells.enthalpy[i] - excess
-    least_slope = stiffness + law.frozen_capacity + min(law.capacity_change, 0.0)
+    least_capacity = law.frozen_capacity + min(law.capacity_change, 0.0)
+    least_slope = stiffness + (1 - law.excess_ice.share) * least_capacity
     far = start - 1.001 * excess / least_slope
     low, high = min(start, far), max(start, far)
     u, before = start, math.inf
@@ -135,7 +143,9 @@ def _split(low: float, high: float, freezing_point: float) -> float:
 
 
 @compiled
-def _write(cells: Cells, i: int, u: float, response: tuple[float, ...]) -> None:
+def _write(cells: Cells, i: int, law: Record, u: float, response: Response) -> None:
+    if law.excess_ice.share and cells.excess_ice[i]:
+        response = with_ice(law.excess_ice, cells.excess_ice[i], cells.melted[i], u, response)
     cells.temperature[i] = u
     cells.liquid_fraction[i], cells.enthalpy[i], cells.capacity[i] = response[:3]
     cells.conductivity[i], cells.conductivity_slope[i] = response[3:]

@@ -26,7 +26,7 @@ EQUILIBRIUM, KINETIC, HYSTERESIS, LAGGED_HYSTERESIS, CUSTOM = range(5)
 CLOSURE = record_type(
     [
         *((name, "i8") for name in ("kind", "address", "memory")),
-        *((name, "f8") for name in ("freezing_rate", "thawing_rate")),
+        *((name, "f8") for name in ("freezing_rate", "thawing_rate", "stretch")),
         ("envelope", ENVELOPE),
     ]
 )
@@ -160,6 +160,8 @@ def liquid_fraction(
     if closure.kind == EQUILIBRIUM:
         return share, slope
     if closure.kind == CUSTOM:
+        # A second-order step is solved as a shorter one, but a custom closure sees its true length.
+        step *= 1 + closure.stretch
         return custom_fraction(closure.address, temperature, share, slope, previous, step, kept)
     if closure.kind == KINETIC:
         rate = closure.thawing_rate if share > previous else closure.freezing_rate

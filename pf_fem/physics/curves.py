@@ -47,8 +47,7 @@ class FreezingCurve(Table):
         """S at `temperature` (°C). Only the power curve needs the `water_content` (m³/m³)."""
         curves = np.zeros(1, CURVE)
         self._fill(curves[0], water_content)
-        points = np.array(temperature, dtype=float)
-        return _sample(curves, points.ravel()).reshape(points.shape)
+        return shares_at(curves[0], temperature)
 
     def _fill(self, curve: Record, water_content: float | None) -> None:
         curve["kind"] = self.kind
@@ -201,7 +200,7 @@ class VanGenuchten(FreezingCurve):
         nodes, weights = np.polynomial.legendre.leggauss(8)
         widths = np.diff(knots)
         pieces = share(knots[:-1, None] + widths[:, None] * (nodes + 1) / 2) @ weights * widths / 2
-        _store(curve, knots=knots, values=np.append(1, share(knots[1:])))
+        store(curve, knots=knots, values=np.append(1, share(knots[1:])))
         curve["areas"][1:] = np.cumsum(pieces)
 
 
@@ -255,7 +254,7 @@ class Tabulated(FreezingCurve):
         knots, values = np.array([(0.0, 1.0), *cold]).T
         cubic = PchipInterpolator(knots, values)
         areas = cubic.antiderivative()(knots)
-        _store(curve, knots=knots, values=values, slopes=cubic(knots, 1), areas=areas)
+        store(curve, knots=knots, values=values, slopes=cubic(knots, 1), areas=areas)
 
 
 @compiled
@@ -293,7 +292,7 @@ class CustomCurve(FreezingCurve):
         return tabulate(self.function)
 
     def _parameters(self, curve: Record, water_content: float | None) -> None:
-        _store(curve, **{name: np.array(column) for name, column in self._table.items()})
+        store(curve, **{name: np.array(column) for name, column in self._table.items()})
 
 
 def pack_curve(choice: FreezingCurve, curve: Record, water_content: float | None) -> None:
@@ -320,7 +319,7 @@ def equilibrium(curve: Record, temperature: float) -> Triple:
         share, slope, area = 0.0, 0.0, 0.0
     elif curve.kind == SIGMOID:
         share, slope, area = _sigmoid(curve, d)
-    elif d <= 0:
+    elif d <= curve.knots[0]:  # That is 0, but for a table of saline water.
         return 1.0, 0.0, -d
     elif curve.kind == EXPONENTIAL:
         share, slope, area = _exponential(curve, d)
@@ -338,15 +337,22 @@ def equilibrium(curve: Record, temperature: float) -> Triple:
     return curve.residual + mobile * share, mobile * slope, -curve.residual * d - mobile * area
 
 
+def shares_at(curve: Record, temperature: ArrayLike) -> Floats:
+    """F of the record `curve` at each `temperature` (°C)."""
+    points = np.array(temperature, dtype=float)
+    return _sample(curve, points.ravel()).reshape(points.shape)
+
+
 @compiled
-def _sample(curves: Record, temperature: Floats) -> Floats:
+def _sample(curve: Record, temperature: Floats) -> Floats:
     shares = np.empty(temperature.size)
     for i in range(temperature.size):
-        shares[i] = equilibrium(curves[0], temperature[i])[0]
+        shares[i] = equilibrium(curve, temperature[i])[0]
     return shares
 
 
-def _store(curve: Record, **columns: Floats) -> None:
+def store(curve: Record, **columns: Floats) -> None:
+    """Write the `columns` of a table into the record `curve`."""
     for name, column in columns.items():
         curve["count"] = column.size
         curve[name][: column.size] = column

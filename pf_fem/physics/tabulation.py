@@ -56,15 +56,20 @@ def tabulate(function: Callable[[float], float]) -> dict[str, list[float]]:
 
     knots = np.array([0.0, *sorted(low for _, low, _ in pieces), COLDEST])
     _require_falling(knots[1:], share)
-    values = np.minimum.accumulate([1.0, *map(share, knots[1:])])
-    widths = np.diff(knots)
+    values = np.array([1.0, *map(share, knots[1:])])
+    slopes = np.array([(values[1] - 1) / knots[1], *map(slope, knots[1:])])
+    return {name: list(column) for name, column in monotone_cubic(knots, values, slopes).items()}
+
+
+def monotone_cubic(knots: Floats, values: Floats, slopes: Floats) -> dict[str, Floats]:
+    """The columns of a table that never rises. S is 1 before its first knot."""
+    values, widths = np.minimum.accumulate(values), np.diff(knots)
     # No steeper than three times either chord, a cubic is monotone (Fritsch and Carlson).
     chords = np.pad(np.diff(values) / widths, 1, "edge")
-    slopes = np.array([chords[0], *map(slope, knots[1:])])
     slopes = np.maximum(slopes, 3 * np.maximum(chords[:-1], chords[1:]))
-    areas = widths * (values[:-1] + values[1:]) / 2 - widths**2 * np.diff(slopes) / 12
-    columns = knots, values, slopes, np.append(0, areas.cumsum())
-    return dict(zip(("knots", "values", "slopes", "areas"), map(list, columns), strict=True))
+    pieces = widths * (values[:-1] + values[1:]) / 2 - widths**2 * np.diff(slopes) / 12
+    areas = np.append(knots[0], pieces).cumsum()
+    return {"knots": knots, "values": values, "slopes": slopes, "areas": areas}
 
 
 def _evaluate(function: Callable[[float], float], d: float) -> float:

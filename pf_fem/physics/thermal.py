@@ -7,15 +7,24 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from pf_fem.physics import closures, curves
+from pf_fem.physics import closures, curves, soils
+from pf_fem.physics.brine import add_salt
 from pf_fem.physics.curves import equilibrium
+from pf_fem.physics.excess_ice import (
+    EXCESS_ICE,
+    ICE_DENSITY,
+    Response,
+    part_capacity,
+    part_conductivity,
+)
 from pf_fem.physics.knots import MOST_KNOTS, interval, require_ordered
 from pf_fem.support.compiled import compiled, record_type
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Celsius, Positive, Share, Table, either, table_or
-from pf_fem.support.typing import Record
+from pf_fem.support.typing import Floats, Record
 
 ARITHMETIC, GEOMETRIC, HARMONIC, SQUARE_ROOT, TABULATED = range(5)
 MIXINGS = ("arithmetic", "geometric", "harmonic", "square_root")
@@ -29,6 +38,7 @@ CONDUCTIVITY = record_type(
 LAW = record_type(
     [
         *((name, "f8") for name in ("frozen_capacity", "capacity_change", "latent", "origin")),
+        ("excess_ice", EXCESS_ICE),
         ("curve", curves.CURVE),
         ("closure", closures.CLOSURE),
         ("conductivity", CONDUCTIVITY),
@@ -88,10 +98,13 @@ class ThermalProperties(Table):
     """What the heat equation needs to know of a material.
 
     `water_content` is in m³/m³, liquid and ice together; `latent_heat` in J per m³ of water.
+    `excess_ice` is a share of the frozen ground's volume: the frozen properties include it, and the
+    others do not. `salinity` is in g/kg of the thawed pore water.
     """
 
     water_content: Share
-    excess_ice: Share | None = None
+    excess_ice: Annotated[Share, Field(le=0.99)] | None = None
+    salinity: Annotated[float, Field(strict=True, ge=0, le=250)] | None = None
     latent_heat: Annotated[float, Field(strict=True, ge=0)] = 334e6
     heat_capacity: Annotated[HeatCapacity | float, table_or(HeatCapacity, Positive)]
     conductivity: Annotated[
@@ -122,15 +135,31 @@ class ThermalProperties(Table):
                 'as { type = "exponential", b = 2.0 }.',
                 key="freezing_curve",
             )
+        for key in ("excess_ice", "salinity"):
+            if getattr(self, key) and not self._freezes:
+                problem = "needs ground that freezes. Give it a water_content and a freezing_curve."
+                raise InputError(problem, key=key)
         if self.closure.type in ("hysteresis", "custom"):
             if self.freezing_curve is None:
                 raise InputError(f"{self.closure.type} needs a freezing_curve.", key="closure")
             pack(self)
         return self
 
+    @property
+    def _freezes(self) -> bool:
+        curve = self.freezing_curve
+        return curve is not None and bool(self.water_content or curve.type != "power")
+
+    def liquid_fraction(self, temperature: ArrayLike) -> Floats:
+        """The liquid share of the pore water in equilibrium at `temperature` (°C), salt and all."""
+        return curves.shares_at(pack(self)[0]["curve"], temperature)
+
 
 def pack(*materials: ThermalProperties) -> Record:
-    """The materials as an array of records, for compiled code."""
+    """The materials as an array of records, for compiled code.
+
+    The properties in a record are those of the soil between any excess ice.
+    """
     laws = np.zeros(len(materials), LAW)
     for law, material in zip(laws, materials, strict=True):
         capacity, conductivity = material.heat_capacity, material.conductivity
@@ -140,25 +169,56 @@ def pack(*materials: ThermalProperties) -> Record:
             conductivity = Conductivity(
                 frozen=conductivity, thawed=conductivity, mixing="arithmetic"
             )
+        if material.excess_ice:
+            capacity, conductivity = _part_from_ice(material, capacity, conductivity, law)
         conductivity._pack(law["conductivity"])
         law["frozen_capacity"] = capacity.frozen
         law["capacity_change"] = capacity.thawed - capacity.frozen
         law["latent"] = material.latent_heat * material.water_content
-        if (curve := material.freezing_curve) and (material.water_content or curve.type != "power"):
+        if (curve := material.freezing_curve) and material._freezes:
             curves.pack_curve(curve, law["curve"], material.water_content)
-            if law["curve"]["freezing_point"]:
-                law["origin"] = equilibrium(law["curve"], 0.0)[2]
             try:
                 closures.pack_closure(
                     material.closure, law["closure"], law["curve"], material.water_content
                 )
             except InputError as error:
                 raise error.within(key="closure") from None
+            if material.salinity:
+                add_salt(law["curve"], law["closure"], material.salinity)
+            if law["curve"]["freezing_point"]:
+                law["origin"] = equilibrium(law["curve"], 0.0)[2]
     return laws
 
 
-type Response = tuple[float, float, float, float, float]
-"""χ, w (J/m³), dw/du, k (W/(m K)) and dk/du."""
+def _part_from_ice(
+    material: ThermalProperties,
+    capacity: HeatCapacity,
+    conductivity: Conductivity | ConductivityTable,
+    law: Record,
+) -> tuple[HeatCapacity, Conductivity | ConductivityTable]:
+    """Put the excess ice into the `law`, and give the properties of the soil alone.
+
+    What comes from a soil's make-up has no excess ice in it to begin with.
+    """
+    share, soil = material.excess_ice or 0.0, getattr(material, "soil", None)
+    made_up = soil.properties() if soil else {}
+    ice_capacity, ice_conductivity = soils.HEAT_CAPACITY["ice"], soils.CONDUCTIVITY["ice"]
+    if not soil or capacity != HeatCapacity(**made_up["heat_capacity"]):
+        frozen, ice_capacity = part_capacity(share, capacity.frozen, capacity.thawed)
+        capacity = capacity.model_copy(update={"frozen": frozen})
+    if isinstance(conductivity, ConductivityTable):
+        points = list(zip(conductivity.temperature, conductivity.value, strict=True))
+        frozen, ice_conductivity = part_conductivity(share, min(points)[1], max(points)[1])
+        values = [k * frozen / min(points)[1] if t < 0 else k for t, k in points]
+        conductivity = conductivity.model_copy(update={"value": tuple(values)})
+    elif not soil or conductivity != Conductivity(**made_up["conductivity"]):
+        frozen, ice_conductivity = part_conductivity(
+            share, conductivity.frozen, conductivity.thawed
+        )
+        conductivity = conductivity.model_copy(update={"frozen": frozen})
+    latent = ICE_DENSITY * material.latent_heat
+    law["excess_ice"] = share, latent, ice_capacity, math.log(ice_conductivity)
+    return capacity, conductivity
 
 
 @compiled

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pf_fem.results.stored import Stored
-from pf_fem.results.years import UNITS
+from pf_fem.results.years import SETTLEMENT, UNITS
 from pf_fem.support.errors import InputError, suggest
 from pf_fem.support.typing import Floats
 
@@ -44,6 +44,9 @@ def whole(result: Stored) -> xr.Dataset:
         "ice_volume": volume,
         "coldest": "degC",
     }
+    if history.columns.str.startswith("settlement:").any():
+        variables["current_settlement"] = across(history, "lines", "settlement:{}", "m", "line")
+    plain |= {n: "m" for n in ("greatest_settlement", "differential_settlement") if n in history}
     history = history.reindex(columns=list(plain))
     variables |= {
         name: ("time", history[name].to_numpy(), {"units": u}) for name, u in plain.items()
@@ -53,8 +56,9 @@ def whole(result: Stored) -> xr.Dataset:
     dataset = xr.Dataset(variables, _clock(result, probes["time"].to_numpy(float)) | labels)
     if layout["lines"] and len(annual := result.by_line("annual.csv")):
         dataset = dataset.assign_coords(year=annual["year"].unique())
-        annual = annual.reindex(columns=["line", "year", *UNITS])
-        for name, units in UNITS.items():
+        yearly = UNITS | (SETTLEMENT if "settlement" in annual else {})
+        annual = annual.reindex(columns=["line", "year", *yearly])
+        for name, units in yearly.items():
             table = annual.pivot(index="line", columns="year", values=name).loc[
                 list(layout["lines"])
             ]

@@ -7,6 +7,7 @@ from pf_fem.diagnostics.fronts import WARMTH, Ground, ice_table, thaw_depth
 from pf_fem.equations.model import Model
 from pf_fem.mesh.locate import locate
 from pf_fem.physics.cells import Cells, start_from
+from pf_fem.results.eutectic import Eutectic
 from pf_fem.results.history import History
 from pf_fem.results.sites import Sites
 from pf_fem.results.years import Years
@@ -28,6 +29,12 @@ class Lines:
         self._finders = [
             bind(_fronts, grounds[name], part.start) for name, part in sites.lines.items()
         ]
+        self.subsidence = None
+        if any(material.excess_ice for material in case.materials.values()):
+            from pf_fem.results.subsidence import Subsidence
+
+            self.subsidence = Subsidence(stepper.model, sites)
+        self._eutectic = Eutectic(stepper.model)
         self.history = History(stepper, grounds)
         self.years = Years(case.time.start, case.output.year_start, grounds)
 
@@ -41,9 +48,15 @@ class Lines:
         depths = np.empty((len(sampled), len(self._finders), 2))
         for line, find in enumerate(self._finders):
             find(sampled, depths, line)
+        rows = self.history.rows(steps, depths)
+        if self.subsidence:
+            depths = np.dstack(
+                (depths, self.subsidence.complete(steps, self.history.columns, rows))
+            )
+        self._eutectic.watch(steps)
         times, first = np.append(begin, steps.time), self.points.start
         new_year = bool(self._finders) and self.years.add(times, sampled, first, depths)
-        return self.history.rows(steps, depths), new_year
+        return rows, new_year
 
     def _in_stage(self, sampled: Floats) -> Floats:
         """A point with no ground reads the ground below it, so depths keep their datum."""

@@ -68,6 +68,12 @@ class Result:
         return self._stored.by_line("annual.csv")
 
     @property
+    def settlement(self) -> "pd.DataFrame":
+        """The settlement (m) along the surface at each snapshot: by time (s), x and, in 3D, y."""
+        why = "It needs excess_ice and a mesh in 2D or 3D. A column's settlement is in history."
+        return read_csv(self._stored.file("settlement.csv", why))
+
+    @property
     def comparison(self) -> "pd.DataFrame":
         """Pairs of measured and modelled temperature (°C), by depth (m) and time (s)."""
         return read_csv(self._stored.file("comparison.csv", "The case has no [observations]."))

@@ -4,7 +4,7 @@ import math
 from calendar import monthrange
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from pf_fem.results.tables import csv_row
 from pf_fem.support.compiled import compiled
 from pf_fem.support.typing import Floats
 from pf_fem.support.units import DAY, YEAR
+
+if TYPE_CHECKING:
+    from pf_fem.case.case import Case
 
 COLDEST, WARMEST, INTEGRAL, CURTAIN, SECONDS, DRIEST, WETTEST = range(7)
 """A year's statistics at each point. Format 1 lacks the last two, the extremes of χ."""
@@ -34,6 +37,13 @@ UNITS = {
     "zero_curtain_days": "d",
     "ice_table": "m",
 }
+SETTLEMENT = {"settlement": "m"}
+"""What a case with excess ice adds."""
+
+
+def units_of(case: "Case") -> dict[str, str]:
+    """The yearly diagnostics of a case, with their units."""
+    return UNITS | (SETTLEMENT if any(m.excess_ice for m in case.materials.values()) else {})
 
 
 def slices(grounds: dict[str, Ground]) -> Iterator[slice]:
@@ -58,7 +68,7 @@ class Years:
         self._held: dict[int, Floats] = {}
         """For each year, the rows above by all points."""
         self._deepest: dict[int, list[list[float]]] = {}
-        """And the greatest thaw depth and ice table of any step, on each line."""
+        """And the greatest thaw depth, ice table and any settlement of its steps, on each line."""
         self._year, self._ends, self._written = 0, 0.0, 0
 
     def _year_at(self, time: float) -> tuple[int, float]:
@@ -76,8 +86,8 @@ class Years:
         """Count the steps between the `times`. Returns whether a new year began.
 
         `sampled` is (steps, temperature and χ, points), with the lines' points from `first` on, and
-        `depths` is (steps, lines, 2). A step across two years is shared. One longer than a year has
-        no seasons, and is left out.
+        `depths` is (steps, lines, 2), or 3 with the settlement. A step across two years is shared.
+        One longer than a year has no seasons, and is left out.
         """
         before, begin, n, count = self._year, times[0], 0, len(sampled)
         seconds = np.where(np.diff(times) <= 366 * DAY, np.diff(times), 0.0)
@@ -153,7 +163,7 @@ def _profile_rows(line: str, year: int, depth: Floats, statistics: Floats) -> by
 
 
 def _diagnose(ground: Ground, pair: list[Floats], deepest: Floats) -> dict[str, float]:
-    """Of the first year of a `pair`. `deepest` has a thaw depth and an ice table for each.
+    """Of the first year of a `pair`. `deepest` has a row of the greatest depths for each.
 
     The warmest profile can show a deeper thaw than any step, since the thaw goes on under a surface
     that has frozen again.
@@ -187,6 +197,7 @@ def _diagnose(ground: Ground, pair: list[Floats], deepest: Floats) -> dict[str, 
         row["zero_amplitude_depth"] = quiet = diagnostics.zero_amplitude_depth(depth, year[:2])
         row["mean_annual_ground_temperature"] = np.interp(quiet, depth, mean)
         row["mean_surface_temperature"] = mean[0]
+    row |= dict(zip(SETTLEMENT, deepest[0, 2:], strict=False))
     return {name: float(value) for name, value in row.items()}
 
 

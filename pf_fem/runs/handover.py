@@ -27,8 +27,9 @@ from pf_fem.support.typing import Floats, Indices, Mask
 PLACEMENT = {"region", "depth", "preset", "soil", "heat_source", "initial_temperature"}
 PLACEMENT |= {*Period.model_fields, *Permeable.model_fields}
 """Keys of a material that are not among its properties."""
-BULK = {"heat_capacity", "conductivity"}
-"""Properties that have no bearing on how much of the water is ice."""
+BULK = {"heat_capacity", "conductivity", "excess_ice"}
+"""Properties that have no bearing on how much of the pore water is ice."""
+EXCESS = ("excess_ice", "excess_ice_melted")
 
 
 @dataclass
@@ -50,11 +51,12 @@ class Handover:
         if not saved or saved.skipped or not saved.numbers["finished"]:
             raise InputError("has no final state. Finish that run with --resume.", self.folder)
         before, now = saved.numbers["identity"], identity(model)
+        excess = EXCESS if f"cells/{EXCESS[0]}" in saved.blocks else ()
 
         if all(before[key] == value for key, value in mesh_identity(model).items()):
             arrays = saved.on_cells(domain)
             u, χ = (model.fields.spread(arrays[key]) for key in ("temperature", "liquid_fraction"))
-            former = material
+            former, ice = material, [model.fields.spread(arrays[key]) for key in excess]
             if "material" in arrays:
                 former = model.fields.spread(arrays["material"]).astype(np.int32)
                 u[former < 0] = np.nan
@@ -65,17 +67,34 @@ class Handover:
         else:
             values = [saved.whole(f"cells/{k}", comm) for k in ("temperature", "liquid_fraction")]
             source = _source(from_root(comm, lambda: _read_cells(self.folder)), layout, values)
+            ice = [saved.whole(f"cells/{key}", comm) for key in excess]
             if "the stages" in before:
                 last = saved.whole("cells/material", comm).astype(np.int32)
                 there = last >= 0
                 source = source._replace(vertices=source.vertices[there], material=last[there])
                 source = source._replace(values=source.values[:, there])
+                ice = [array[there] for array in ice]
             known = _alike(before, now, PLACEMENT).any(axis=0)
             known |= np.isin(list(model.case.materials), layout["materials"])
-            u, χ, former = self._interpolate(source, layout["axisymmetric"], known)
+            u, χ, cell = self._interpolate(source, layout["axisymmetric"], known)
+            former, ice = np.where(cell < 0, -1, source.material[cell]), [a[cell] for a in ice]
 
+        if ice:
+            self._hand_on_ice(before, former, *ice)
         alike = np.pad(_alike(before, now, PLACEMENT | BULK), (0, 1))
         return np.nan_to_num(u), np.where(alike[former, material], χ, np.nan)
+
+    def _hand_on_ice(
+        self, before: dict[str, Any], former: Indices, share: Floats, melted: Floats
+    ) -> None:
+        """Excess ice that the other run had lost, or never had, does not come back."""
+        from pf_fem.equations.settlement import Settlement
+
+        keys = (f"materials.{name}.excess_ice" for name in before["the order of materials"])
+        icy = np.array([*(bool(before.get(key)) for key in keys), False])[former]
+        for process in self.model.processes:
+            if isinstance(process, Settlement):
+                process.inherit(~icy | (share > 0), melted * icy)
 
     def _require_known(self, u: Floats) -> None:
         """`u` is NaN where that run had no ground at its end."""
@@ -92,7 +111,7 @@ class Handover:
     def _interpolate(
         self, source: Source, axisymmetric: bool, known: Mask
     ) -> tuple[Floats, Floats, Indices]:
-        """With the former material of each cell, or −1 where there was no ground."""
+        """With the former cell at each cell, or −1 where there was no ground."""
         domain, cells = self.model.domain, self.model.fields.cells
         dimension, points = source.points.shape[1], domain.geometry.centre[:, : domain.dimension]
         if dimension > domain.dimension:
@@ -116,8 +135,7 @@ class Handover:
         u, χ = np.ascontiguousarray(reading.values)
         start_from(cells, u, χ.clip(0, 1))
         follow(cells, u, 0.0, 0, True)
-        former = np.where(outside, -1, source.material[reading.cell])
-        return u, cells.liquid_fraction.copy(), former
+        return u, cells.liquid_fraction.copy(), np.where(outside, -1, reading.cell)
 
     def _natural_depth(self, known: Mask) -> Floats:
         material, absent = self.model.fields.cells.material, self.model.timetable.absent

@@ -22,11 +22,12 @@ from pf_fem.support.typing import Floats, Indices
 
 @dataclass(frozen=True)
 class Yearly:
-    """The rows of `annual.csv`. `values` is (lines, years, the names in `years.UNITS`)."""
+    """The rows of `annual.csv`. `values` is (lines, years, the `names`)."""
 
     lines: list[str]
     years: Indices
     values: Floats
+    names: list[str]
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,9 @@ def _follow(course: Course, sites: Sites, lines: Lines | None) -> Watched:
         diagnose(unfinished=True)
         names, numbers = list(sites.lines), sorted({year for _, year in found})
         table = [[found[line, year] for year in numbers] for line in names]
-        shape = len(names), len(numbers), len(years.UNITS)
-        yearly = Yearly(names, np.array(numbers, int), np.reshape(table, shape))
+        diagnostics = list(years.units_of(course.case))
+        shape = len(names), len(numbers), len(diagnostics)
+        yearly = Yearly(names, np.array(numbers, int), np.reshape(table, shape), diagnostics)
         columns = dict(zip(lines.history.columns, np.concatenate(history).T, strict=True))
     probes, sensors = np.split(np.concatenate(points), [sites.probes.stop], axis=2)
     return Watched(

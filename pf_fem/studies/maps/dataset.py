@@ -35,6 +35,7 @@ MEANINGS = {
     "mean_surface_temperature": "mean temperature of the ground surface",
     "zero_curtain_days": "days within 0.5 K of 0 degC",
     "ice_table": "deepest ice table of the year",
+    "settlement": "settlement of the surface since the start, at the end of the year",
 }
 STANDARD_NAMES = {"active_layer_thickness": "permafrost_active_layer_thickness"}
 
@@ -50,14 +51,15 @@ class Outcome:
     years: NDArray[Any] | None = None
     days: Floats | None = None
     values: Floats | None = None
-    """(years, the `variables`)."""
+    """(years, the `variables` that every cell has)."""
+    settlement: Floats | None = None
 
 
-def variables(case: Case) -> dict[str, dict[str, str]]:
-    """The attributes of each yearly variable, by its name."""
+def variables(case: Case, settles: bool = False) -> dict[str, dict[str, str]]:
+    """The attributes of each yearly variable, by its name. Some cell `settles`, or none does."""
     found = {
         name: {"long_name": MEANINGS.get(name, name.replace("_", " ")), "units": units}
-        for name, units in years.UNITS.items()
+        for name, units in (years.UNITS | (years.SETTLEMENT if settles else {})).items()
         if name != "days"
     }
     for name, standard in STANDARD_NAMES.items():
@@ -73,14 +75,15 @@ def variables(case: Case) -> dict[str, dict[str, str]]:
 def finished(watched: Watched) -> Outcome:
     """The yearly diagnostics, and each whole year's mean at the probes."""
     assert watched.yearly
-    table, is_days = watched.yearly.values[0], np.array(list(years.UNITS)) == "days"
-    days, steps = table[:, is_days.argmax()], np.diff(watched.times, prepend=0.0)
+    found = dict(zip(watched.yearly.names, watched.yearly.values[0].T, strict=True))
+    days, steps = found.pop("days"), np.diff(watched.times, prepend=0.0)
     edges, means = np.r_[0.0, days.cumsum()] * DAY, []
     for temperature in watched.temperature.T:
         integrals = np.diff(np.interp(edges, watched.times, np.cumsum(steps * temperature)))
         means.append(np.where(days * DAY >= years.WHOLE_YEAR, integrals / (days * DAY), np.nan))
-    values = np.column_stack((table[:, ~is_days], *means))
-    return Outcome(FINISHED, " ".join(watched.warnings), watched.yearly.years, days, values)
+    settlement = found.pop("settlement", None)
+    values, message = np.column_stack((*found.values(), *means)), " ".join(watched.warnings)
+    return Outcome(FINISHED, message, watched.yearly.years, days, values, settlement)
 
 
 def piece(outcomes: list[Outcome]) -> dict[str, Any]:
@@ -92,13 +95,18 @@ def piece(outcomes: list[Outcome]) -> dict[str, Any]:
     if done := [one for one in outcomes if one.status == FINISHED]:
         arrays |= {"year": done[0].years, "days": done[0].days}
         arrays["values"] = np.array([one.values for one in done])
+        if any(one.settlement is not None for one in done):
+            none = np.zeros_like(arrays["days"])
+            each = (none if one.settlement is None else one.settlement for one in done)
+            arrays["settlement"] = np.array(list(each))
     return arrays
 
 
 def gather(file: Any, listing: Any, cells: Cells, read: Callable[[int], Arrays], size: int) -> None:
     """Fill the NetCDF `file`, and the `listing` of cells with a message, from pieces of `size`."""
     frame, case = cells.frame, cells.case
-    pieces = map(read, range(-(-frame.count // size)))
+    numbers = range(-(-frame.count // size))
+    pieces = map(read, numbers)
     first = next(
         (one for one in pieces if "year" in one), {"year": np.zeros(0), "days": np.zeros(0)}
     )
@@ -107,7 +115,8 @@ def gather(file: Any, listing: Any, cells: Cells, read: Callable[[int], Arrays],
     located, put_places = write_grid(file, cells.forcing)
     dated = _write_years(file, case, first["year"], first["days"])
 
-    names = variables(case)
+    # A raster or a class may give excess ice to some cells alone.
+    names = variables(case, settles=any("settlement" in read(number) for number in numbers))
     shape = first["year"].size, len(names)
     most = max(HELD_VALUES // max(shape[0] * shape[1], 1), 1)
     tile = [span.stop for span in next(frame.windows(next(frame.runs(most)))).values()]
@@ -166,7 +175,10 @@ def _joined(
         within, done = (places >= 0) & (places < len(run)), found["status"] == FINISHED
         fates[places[within]] = found["status"][within]
         if done.any():
-            values[places[within & done]] = found["values"][within[done]]
+            rows = found["values"]
+            if rows.shape[2] < shape[1]:
+                rows = np.insert(rows, len(years.UNITS) - 1, found.get("settlement", 0), axis=2)
+            values[places[within & done]] = rows[within[done]]
         texts = zip(places[within].tolist(), found["message"][within].tolist(), strict=True)
         messages |= {place: text.decode() for place, text in texts if text}
     return fates, messages, values

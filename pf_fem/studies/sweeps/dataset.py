@@ -30,6 +30,12 @@ VARIABLES = {
     "thawed_volume": (("time",), None),
     **{name: (("line", "year"), units) for name, units in years.UNITS.items()},
 }
+SETTLING = {
+    # These are written if any member has them. A member without excess ice has 0.
+    "settlement": (("line", "year"), "m"),
+    "current_settlement": (("time", "line"), "m"),
+    "differential_settlement": (("time",), "m"),
+}
 LABELLED = ("probe", "line", "year")
 
 
@@ -42,6 +48,10 @@ def piece(case: Case, watched: Watched) -> dict[str, Any]:
         errors = np.concatenate([pair.modelled - pair.measured for pair in pairs])
         rmse = math.sqrt(np.mean(errors**2)) if errors.size else rmse
     thaw = [watched.history[f"thaw_depth:{line}"] for line in yearly.lines]
+    settling = {name: watched.history[name] for name in SETTLING.keys() & watched.history.keys()}
+    if "settlement" in yearly.names:
+        sunk = [watched.history[f"settlement:{line}"] for line in yearly.lines]
+        settling["current_settlement"] = np.reshape(sunk, (-1, watched.times.size)).T
     return {
         "status": "finished",
         "message": " ".join(watched.warnings),
@@ -56,7 +66,8 @@ def piece(case: Case, watched: Watched) -> dict[str, Any]:
         "liquid_fraction": watched.liquid_fraction,
         "current_thaw_depth": np.reshape(thaw, (-1, watched.times.size)).T,
         "thawed_volume": watched.history["thawed_volume"],
-        **dict(zip(years.UNITS, np.moveaxis(yearly.values, 2, 0), strict=True)),
+        **dict(zip(yearly.names, np.moveaxis(yearly.values, 2, 0), strict=True)),
+        **settling,
     }
 
 
@@ -99,10 +110,12 @@ def gather(folder: Path, members: Members, pieces: Pieces) -> None:
     outcomes: dict[str, list[Any]] = {"status": [], "rmse": [], "message": [], "start": []}
     labels: dict[str, dict[Any, None]] = {name: {} for name in LABELLED}
     time, rank = np.zeros(1), (math.inf, 0.0, 0)
+    wanted = dict(VARIABLES)
     for found in map(pieces.read, range(pieces.count)):
         for name, column in outcomes.items():
             column.append(found[name].item() if name in found else "")
         if "time" in found:
+            wanted |= {name: about for name, about in SETTLING.items() if name in found}
             for name in LABELLED:
                 labels[name] |= dict.fromkeys(found[name].tolist())
             # The clock of the longest run; among those, the finest steps, and the fewest cut.
@@ -126,7 +139,7 @@ def gather(folder: Path, members: Members, pieces: Pieces) -> None:
             file.source = f"pf-fem {__version__}"
             file.keys, file.scenario_keys = map(json.dumps, (members.keys, members.scenario_keys))
             _write_axes(file, axes, columns | outcomes, starts)
-            _write_members(file, axes, pieces)
+            _write_members(file, axes, pieces, wanted)
         publish(path)
 
 
@@ -158,9 +171,9 @@ def _write_axes(
     file.coordinates = " ".join(name for name in coordinates if " " not in name)
 
 
-def _write_members(file: Any, axes: dict[str, Any], pieces: Pieces) -> None:
+def _write_members(file: Any, axes: dict[str, Any], pieces: Pieces, wanted: dict[str, Any]) -> None:
     variables = {}
-    for name, (dimensions, units) in VARIABLES.items():
+    for name, (dimensions, units) in wanted.items():
         variable = file.createVariable(name, "f8", ("member", *dimensions), fill_value=np.nan)
         variable.setncatts({"units": units} if units else {})
         if all(len(axes[dimension]) for dimension in dimensions):
@@ -171,7 +184,8 @@ def _write_members(file: Any, axes: dict[str, Any], pieces: Pieces) -> None:
         places = {name: [axes[name].index(one) for one in found[name]] for name in LABELLED}
         places["time"] = list(range(len(axes["time"])))
         for name, variable in variables.items():
-            dimensions, values = VARIABLES[name][0], found[name]
+            dimensions = wanted[name][0]
+            values = found[name] if name in found else np.zeros([len(found[d]) for d in dimensions])
             if "time" in dimensions:
                 values = _resampled(found["time"], values, axes["time"])
             block = np.full([len(axes[dimension]) for dimension in dimensions], np.nan)
