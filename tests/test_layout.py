@@ -7,7 +7,8 @@ import pytest
 from helpers import ROOT
 
 NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
-OTHER_LIBRARIES = {"_cpp_object", "_cache", "_rebuild", "_reduce"}
+OF_NUMBA = "_cache _rebuild _reduce _nrt _engine _data_layout _module_pass_manager"
+OTHER_LIBRARIES = {"_cpp_object", *OF_NUMBA.split()}
 
 
 def trespasses(source):

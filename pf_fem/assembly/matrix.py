@@ -26,6 +26,7 @@ def make_matrix(index_map: Any, groups: Indices) -> tuple[Any, Entries]:
     ghosts = np.asarray(index_map.ghosts, np.int64)
     starts = np.zeros((2, owned + 1), PETSc.IntType)
     groups = groups.view(np.int32)
+    starts[0, 1:] = 1
     _count(groups, starts)
     np.cumsum(starts, axis=1, out=starts)
     split = int(starts[0, -1])
@@ -34,7 +35,8 @@ def make_matrix(index_map: Any, groups: Indices) -> tuple[Any, Entries]:
     diagonal = np.full(owned + ghosts.size, columns.size, np.uint32)
     coupling = np.full((len(groups), width * (width - 1)), columns.size, np.uint32)
     entries = Entries(values, diagonal, coupling)
-    _lay_out(groups, ghosts, starts, columns, entries)
+    first = starts + np.array([[0], [split]], starts.dtype)
+    _lay_out(groups, ghosts, first, first.copy(), columns, entries)
     storage: Any = starts[0], columns[:split], values[:split]
     if comm.size > 1:
         storage = storage, (starts[1], columns[split:], values[split:-1])
@@ -44,9 +46,8 @@ def make_matrix(index_map: Any, groups: Indices) -> tuple[Any, Entries]:
 
 @compiled
 def _count(groups: Indices, lengths: Indices) -> None:
-    """The length of each row in both blocks, one place to the right."""
+    """Add to the length of each row in both blocks, one place to the right."""
     owned = lengths.shape[1] - 1
-    lengths[0, 1:] = 1
     for g in range(len(groups)):
         for i in range(groups.shape[1]):
             for j in range(groups.shape[1]):
@@ -56,12 +57,15 @@ def _count(groups: Indices, lengths: Indices) -> None:
 
 @compiled
 def _lay_out(
-    groups: Indices, ghosts: Indices, starts: Indices, columns: Indices, entries: Entries
+    groups: Indices,
+    ghosts: Indices,
+    first: Indices,
+    filled: Indices,
+    columns: Indices,
+    entries: Entries,
 ) -> None:
-    owned, width = starts.shape[1] - 1, groups.shape[1]
-    first = starts.copy()
-    first[1] += starts[0, -1]
-    filled = first.copy()
+    """Each row of both blocks begins at `first`, and has been `filled` no further yet."""
+    owned, width = first.shape[1] - 1, groups.shape[1]
     for row in range(owned):
         columns[filled[0, row]] = row
         filled[0, row] += 1

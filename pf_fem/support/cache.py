@@ -18,7 +18,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite.binding import add_symbol, parse_assembly
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import nrt
 
 
 class KernelCache(caching.NullCache):
@@ -29,7 +31,7 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba's name for reading. A file that is absent or damaged gives None."""
-        context.refresh()
+        _offer_runtime()
         try:
             payload = pickle.loads(self._path(signature, context.codegen()).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -40,12 +42,30 @@ class KernelCache(caching.NullCache):
         """Numba's name for writing. A full disk costs only time."""
         if not result.library.has_dynamic_globals:
             with suppress(OSError):
-                publish(self._path(signature, result.codegen), serialize.dumps(result._reduce()))
+                publish(self._path(signature, result.codegen), serialize.dumps(_essentials(result)))
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         versions = sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK
         facts = versions, codegen.magic_tuple(), fingerprint(self._function), _layout(signature)
-        return cache_folder() / "kernels" / f"{self._function.__name__}-{_digest(facts)}"
+        return cache_folder() / "machine" / f"{self._function.__name__}-{_digest(facts)}"
+
+
+def _essentials(result: Any) -> tuple[Any, ...]:
+    """What Numba would save, less what serves only to link it into other code, and is slow to read.
+
+    That is the modules of all its parts, and LLVM's form of it, of which two names are needed.
+    """
+    (name, kind, (machine_code, _)), function, *rest, _ = result._reduce()
+    symbols = function.llvm_cpython_wrapper_name, function.env_name
+    outline = parse_assembly("".join(f'@"{symbol}" = global i8 0\n' for symbol in symbols))
+    return (name, kind, (machine_code, outline.as_bitcode())), function, *rest, ()
+
+
+@cache
+def _offer_runtime() -> None:
+    """All that machine code needs of Numba, whose own cache imports the whole compiler for it."""
+    for name, address in nrt._nrt.c_helpers.items():
+        add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
 
 def publish(path: Path, content: bytes) -> None:

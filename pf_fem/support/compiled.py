@@ -16,6 +16,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from pf_fem.support.cache import KernelCache, cache_folder, fingerprint, publish
+from pf_fem.support.linking import Kernel
 
 
 def compiled[Function: Callable[..., Any]](function: Function) -> Function:
@@ -41,8 +42,9 @@ def specialised(template: Any, **kernels: Any) -> Callable[..., Any]:
 
 
 def _compile(function: Callable[..., Any], inline: bool = True) -> Any:
-    # Inlining lets LLVM drop the reference counts of arrays that kernels pass to each other.
-    kernel = numba.njit(error_model="numpy", forceinline=inline)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    kernel = Kernel(function, inline)
     kernel._cache = KernelCache(function)
     return kernel
 
