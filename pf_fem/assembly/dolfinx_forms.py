@@ -121,7 +121,7 @@ class DolfinxForms:
         return evaluate
 
     def _compile(self, form: Any, symbols: list[Symbol]) -> Any:
-        real = {symbol: self._function(symbol) for symbol in symbols}
+        real = {symbol: self._expression(symbol) for symbol in symbols}
         for argument in form.arguments():
             space = self._space(place_of(argument), argument.ufl_shape)
             real[argument] = ufl.Argument(space, argument.number())
@@ -137,7 +137,17 @@ class DolfinxForms:
         with _compiling_into(cache_folder() / "forms", self._mesh.comm.rank == 0) as options:
             return fem.form(sum(integrals), jit_options=options, entity_maps=[self._to_mesh])
 
+    def _expression(self, symbol: Symbol) -> Any:
+        function = self._function(symbol)
+        if place_of(symbol) is not Place.BETWEEN:
+            return function
+        # A cell holds a value for each side, and the facet takes that of the side that it is.
+        facing = self._function(self._grid.normal) * ufl.FacetNormal(self._mesh)
+        sides = range(self._grid.side_count)
+        return sum(ufl.conditional(ufl.gt(facing[f], 0.5), function[f], 0) for f in sides)
+
     def _new_space(self, place: Place, shape: tuple[int, ...]) -> Any:
+        shape = (self._grid.side_count,) if place is Place.BETWEEN else shape
         if place is Place.SIDES:
             # A blocked space would do, but DOLFINx cannot pair its blocks with single values.
             one = self._space(Place.CELL, ()).ufl_element()
@@ -169,6 +179,11 @@ class DolfinxForms:
         elif place is Place.SIDES and grid.numbering:
             columns = grid.numbering.of_cell.ravel()
             rows = self._space(place, (grid.side_count,)).dofmap.list.ravel()
+        elif place is Place.BETWEEN:
+            geometry, size = grid.domain.geometry, grid.interior.area.size
+            rows = grid.interior.cells[:, 0] * grid.side_count + geometry.interior_side[:, 0]
+            shape = geometry.volume.size * grid.side_count, size
+            return scipy.sparse.csr_array((np.ones(size), (rows, np.arange(size))), shape)
         elif place is Place.TRACE:
             rows, columns = self._skin_index, grid.skin_facet
         else:

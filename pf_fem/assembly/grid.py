@@ -33,6 +33,8 @@ class Place(StrEnum):
     """The same values, seen from a facet of the skin."""
     SKIN = "skin"
     """One for each facet of the skin."""
+    BETWEEN = "between"
+    """One for each interior facet of a mesh of rectangles. It is read on the side "+"."""
     DISTANCE = "distance"
     """From a cell's centre to the facet that is being integrated over, along its normal."""
     SHAPE = "shape"

@@ -82,7 +82,7 @@ class Walker:
             return graph.load(grid.numbering.of_cell, entity, position)
         if place is Place.TRACE:
             return graph.load(grid.skin_facet, entity)
-        if place is Place.SKIN or self._kind == CELLS:
+        if place in (Place.SKIN, Place.BETWEEN) or self._kind == CELLS:
             return entity
         if self._kind == BETWEEN:
             return graph.load(grid.interior.cells, entity, position)
