@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, model_validator
 from pf_fem.case import values
 from pf_fem.case.flow import FLOW_QUANTITIES, Opening
 from pf_fem.case.periods import Period
+from pf_fem.case.pipes import PIPE_QUANTITIES, Pipe, Thermosyphon
 from pf_fem.case.series import Series
 from pf_fem.case.surface import SURFACE_QUANTITIES, EnergyBalance, Snow, is_a_law
 from pf_fem.case.values import FORMS, Function, Quantity, Value, form_of
@@ -24,13 +25,6 @@ class NFactors(Table):
     thawing: Value
 
 
-class Thermosyphon(Table):
-    """Removes heat at `conductance` (W/(m² K)), only while the air is colder than the ground."""
-
-    air_temperature: Value
-    conductance: Value
-
-
 BOUNDARY_QUANTITIES = {
     "temperature": values.TEMPERATURE,
     "heat_flux": values.HEAT_FLUX,
@@ -39,14 +33,13 @@ BOUNDARY_QUANTITIES = {
     "n_factors.thawing": values.N_FACTOR,
     **SURFACE_QUANTITIES,
     "transfer_coefficient": values.TRANSFER_COEFFICIENT,
-    "thermosyphon.air_temperature": values.AIR_TEMPERATURE,
-    "thermosyphon.conductance": values.TRANSFER_COEFFICIENT,
+    **PIPE_QUANTITIES,
     **FLOW_QUANTITIES,
 }
 
 
 class Boundary(Opening, Period):
-    """One of `temperature`, `heat_flux` (W/m², inwards), `air_temperature` and `thermosyphon`.
+    """One of `temperature`, `heat_flux` (W/m², inwards), `air_temperature`, `thermosyphon`, `pipe`.
 
     The air acts through any of `n_factors`, `snow` and a `transfer_coefficient` (W/(m² K)), or
     through an `energy_balance` and `snow`.
@@ -60,6 +53,7 @@ class Boundary(Opening, Period):
     transfer_coefficient: Value | None = None
     energy_balance: EnergyBalance | None = None
     thermosyphon: Thermosyphon | None = None
+    pipe: Pipe | None = None
     on: str | None = None
     """The boundary of the mesh that it lies on, where that is not its own name."""
 
@@ -70,7 +64,7 @@ class Boundary(Opening, Period):
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        kinds = "temperature", "heat_flux", "air_temperature", "thermosyphon"
+        kinds = "temperature", "heat_flux", "air_temperature", "thermosyphon", "pipe"
         if not self.is_open or any(getattr(self, kind) is not None for kind in kinds):
             self._exactly_one(*kinds)
         for key in ("n_factors", "snow", "transfer_coefficient", "energy_balance"):

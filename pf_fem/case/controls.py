@@ -48,7 +48,7 @@ class Time(Table):
     """From `start` (a date; t = 0) to `end` (a duration or a date), by `step`.
 
     `step = "auto"` keeps the estimated error of each step under `tolerance` (K), with steps of at
-    most `max_step`.
+    most `max_step`. `order` is 1 for backward Euler, as in the paper, or 2 for BDF2.
     """
 
     start: Date | None = None
@@ -58,6 +58,7 @@ class Time(Table):
     ]
     tolerance: Positive | None = None
     max_step: Duration | None = None
+    order: Annotated[int, Field(strict=True, ge=1, le=2)] = 1
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -129,11 +129,13 @@ class Forcing:
         self.is_function = callable(value)
         self.width = len(places.x) if self.is_function else 1
         """How many numbers an evaluation gives."""
+        self.centred = False
+        """Whether the mean of a series is to stand for the end of a step, as order 2 needs."""
         self._evaluate: Callable[[float, float], Any]
         if isinstance(value, float):
             self._evaluate = lambda begin, end: value
         elif isinstance(value, Samples):
-            self._evaluate = value.over_step
+            self._evaluate = lambda begin, end: value.over_step(*self.window(begin, end))
         elif isinstance(value, str):
             expression = Expression(value)
             self.varies = "t" in expression.variables
@@ -167,10 +169,19 @@ class Forcing:
             )
         return value if np.ndim(value) else float(value)
 
+    def window(self, begin: float, end: float) -> tuple[float, float]:
+        """The times over which a series is read for a step."""
+        if self.centred and self.samples and end - begin > 1.5 * self.samples.spacing:
+            return (begin + end) / 2, end + (end - begin) / 2
+        return begin, end
+
     def over_steps(self, times: Floats) -> Floats:
         """The unchecked value for each step between the `times`, as (steps, width)."""
         values: Any
-        if self.samples:
+        if self.samples and self.centred and np.diff(times).max() > 1.5 * self.samples.spacing:
+            edges = times.tolist()
+            values = np.array(list(map(self._evaluate, edges, edges[1:])))[:, None]
+        elif self.samples:
             values = self.samples.over_steps(times)[:, None]
         elif self.is_function:
             edges = times.tolist()

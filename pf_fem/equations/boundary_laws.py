@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from pf_fem.equations.pipes import pipe_law
 from pf_fem.physics import surface
 from pf_fem.physics.surface import Spread
 
@@ -17,9 +18,8 @@ def boundary_law(given: Mapping[str, Spread]) -> tuple[Spread, Spread, Spread]:
         return given["temperature"], 0.0, 0.0
     if "heat_flux" in given:
         return 0.0, np.inf, given["heat_flux"]
-    if "thermosyphon.conductance" in given:
-        resistance = surface.film_resistance(given["thermosyphon.conductance"])
-        return given["thermosyphon.air_temperature"], resistance, 0.0
+    if law := pipe_law(given):
+        return law
     if "air_temperature" not in given:
         return 0.0, np.inf, 0.0
     temperature, resistance = air_law(given)

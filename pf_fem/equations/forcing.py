@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_fem.case.values import Forcing, Places
-from pf_fem.equations.boundary_laws import boundary_law
+from pf_fem.equations.boundary_laws import boundary_law, is_a_stand_in
 from pf_fem.equations.claims import claim_facets
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.n_factors import ThawingAir
+from pf_fem.equations.pipes import pipe_constants
 from pf_fem.equations.timetable import Timetable
 from pf_fem.mesh.sides import sides_of
 from pf_fem.physics.surface import Spread
@@ -35,7 +36,7 @@ class Drivers:
     """Everything that supplies heat. `boundary` gives each skin facet's place in `names`."""
 
     def __init__(self, fields: Fields, timetable: Timetable, bind: Bind) -> None:
-        self._fields, self._timetable, self.bind = fields, timetable, bind
+        self._fields, self.timetable, self.bind = fields, timetable, bind
         self.names = list(timetable.case.boundaries)
         domain, geometry = fields.domain, fields.domain.geometry
         self._owners = claim_facets(fields, timetable)
@@ -49,10 +50,11 @@ class Drivers:
         """The skin facets that each boundary holds at any stage. Its values are for these."""
         self.spinning = False
         """Whether the steps are those of a spin-up."""
-        self._conditions = [
-            (facets, _Values(bind(f"boundaries.{name}", domain.places(fields.skin.centre[facets]))))
-            for name, facets in self.facets.items()
-        ]
+        self._conditions: list[tuple[Indices, _Values]] = []
+        for name, facets in self.facets.items():
+            values = bind(f"boundaries.{name}", domain.places(fields.skin.centre[facets]))
+            constants = pipe_constants(timetable.case, name, fields, facets)
+            self._conditions.append((facets, _Values(values, constants)))
 
         self._sources: list[tuple[Indices, Forcing, int]] = []
         for number, name in enumerate(timetable.case.materials):
@@ -73,7 +75,7 @@ class Drivers:
         self.boundary[:] = self._owners[stage]
         outside.temperature[:] = outside.heat_flux[:] = self._source[:] = 0
         outside.resistance[:] = np.inf
-        one_way = [boundary.thermosyphon for boundary in self._timetable.case.boundaries.values()]
+        one_way = [boundary.thermosyphon for boundary in self.timetable.case.boundaries.values()]
         outside.one_way[:] = np.array([*map(bool, one_way), False])[self.boundary]
         self._held = [
             _Part.of(f, self.boundary[f] == n) for n, (f, _) in enumerate(self._conditions)
@@ -139,10 +141,12 @@ class Drivers:
     def outside_temperature(self, number: int, points: Floats) -> Callable[[], Spread] | None:
         """Gives a boundary's present outside temperature at `points`; None if it is uniform."""
         values = self.bind(f"boundaries.{self.names[number]}", self._fields.domain.places(points))
+        if is_a_stand_in(values):
+            return None
         temperatures = (value for key, value in values.items() if key.endswith(_TEMPERATURES))
         if all(value.width == 1 and len(points) > 1 for value in temperatures):
             return None
-        read = _Values(values)
+        read = _Values(values, self._conditions[number][1].constants)
         return lambda: boundary_law(read(*self._times))[0]
 
     def apply_mean(self, period: float, samples: int = 365) -> None:
@@ -151,14 +155,19 @@ class Drivers:
         arrays = outside.temperature, outside.heat_flux, self._source
         means = [np.zeros_like(array) for array in arrays]
         resistance, open_samples = np.zeros((2, outside.resistance.size))
+        given: dict[str, dict[str, Spread]] = {name: {} for name in self.names}
         for sample in range(samples):
             self.apply(period * sample / samples, period * (sample + 1) / samples)
             for mean, array in zip(means, arrays, strict=True):
                 mean += array / samples
+            for name, sums in given.items():
+                for key, value in self.given[name].items():
+                    sums[key] = sums.get(key, 0.0) + value / samples
             resistance += np.nan_to_num(outside.resistance, posinf=0.0)
             open_samples += np.isfinite(outside.resistance)
         for mean, array in zip(means, arrays, strict=True):
             array[:] = mean
+        self.given |= given
         outside.resistance[:] = np.inf
         np.divide(resistance, open_samples, out=outside.resistance, where=open_samples > 0)
         self._written = False
@@ -185,22 +194,23 @@ class _Part(NamedTuple):
 class _Values:
     """Reads all that a boundary gives, for a step."""
 
-    def __init__(self, values: dict[str, Forcing]) -> None:
-        self._values, self.forcings = values, list(values.values())
+    def __init__(self, values: dict[str, Forcing], constants: dict[str, Spread]) -> None:
+        self._values, self.forcings, self.constants = values, list(values.values()), constants
         self.varies = any(value.varies for value in self.forcings)
         self._thawing = (
             ThawingAir(values["air_temperature"]) if "n_factors.thawing" in values else None
         )
 
     def __call__(self, begin: float, end: float) -> dict[str, Spread]:
-        given = {key: value(begin, end) for key, value in self._values.items()}
+        given = self.constants | {key: value(begin, end) for key, value in self._values.items()}
         if self._thawing:
             given["thawing_air"] = self._thawing(begin, end, given["air_temperature"])
         return given
 
     def over_steps(self, times: Floats) -> dict[str, Any]:
         """The same for each step between the `times`, as (steps, 1 or facets), and unchecked."""
-        given = {key: value.over_steps(times) for key, value in self._values.items()}
+        given: dict[str, Any] = dict(self.constants)
+        given |= {key: value.over_steps(times) for key, value in self._values.items()}
         if self._thawing:
             air, edges = given["air_temperature"], times.tolist()
             rows = air[:, 0].tolist() if air.shape[1] == 1 else air

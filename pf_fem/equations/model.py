@@ -116,6 +116,7 @@ class Model:
             if owner == table:
                 source = self.series[f"{table}.{key}"] if isinstance(value, Series) else value
                 bound[key] = Forcing(source, quantity, places, f"{table}.{key}")
+                bound[key].centred = self.case.time.order > 1 and quantity.kind != "precipitation"
         return bound
 
 

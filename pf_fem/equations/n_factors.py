@@ -29,7 +29,7 @@ class ThawingAir:
         """For the step from `begin` to `end` (s), which read the temperature `air`."""
         samples, step = self._air.samples, end - begin
         if samples and (samples.spacing < 1.5 * DAY or step >= 2 * samples.spacing):
-            return self._of_series(samples, begin, end)
+            return self._of_series(samples, *self._air.window(begin, end))
         if not samples and self._air.varies and 0 < step < 0.99 * DAY:
             return np.where(self._mean_of_day(math.ceil(end / DAY - 1e-9) - 1) > 0, air, 0.0)[()]
         return max(air, 0.0) if isinstance(air, float) else np.maximum(air, 0.0)

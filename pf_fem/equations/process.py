@@ -1,5 +1,6 @@
 """The one way in which something beyond conduction joins a run."""
 
+import math
 from typing import Any
 
 from pf_fem.support.typing import Floats, Mask
@@ -27,10 +28,20 @@ class Process:
         """The ground has been given a state with no past."""
 
     def rewind(self) -> None:
-        """The clock has been set to 0: after `start`, and after each cycle of a spin-up."""
+        """The clock has been set to 0: after `start`, and after each cycle of a spin-up.
+
+        `drivers.spinning` is then true if another cycle follows.
+        """
 
     def rearrange(self, changed: Mask) -> None:
         """A stage has begun, and the `changed` cells hold another material, or none."""
+
+    def settle(self) -> None:
+        """The steady state is about to be sought from the present one, under mean conditions."""
+
+    def longest_step(self) -> float:
+        """The longest step (s) from the present state over which what it lags stays stable."""
+        return math.inf
 
     def begin(self, begin: float, end: float) -> None:
         """A step between these times (s) is about to be tried. Its conditions are set.

@@ -115,6 +115,10 @@ def _check_counts(table: Timetable, domain: Domain) -> None:
         table.case.materials.items(), counts.any(axis=0), strict=True
     ):
         # A part of a section may have no thickness, as the first of a sweep's boards has.
-        if not used and not (material.region and getattr(table.case.mesh, "section", None)):
+        regions = material.region or ()
+        vanished = regions and not domain.comm.allreduce(
+            sum(domain.region(r).sum() for r in regions)
+        )
+        if not used and not vanished:
             what = "region or depth" + ", and its until" * (material.until is not None)
             domain.doubts.append(f"materials.{name} holds no cell: check its {what}.")

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 from pf_fem.case.loading import telling_times
-from pf_fem.case.series import Samples
+from pf_fem.case.samples import Samples
 
 
 def digest(content: int | bytes) -> str:

@@ -1,16 +1,14 @@
 """What makes two runs the same problem, so that a resume can say what has changed."""
 
-import hashlib
 import json
 from typing import Any
 
 import numpy as np
 
-from pf_fem.case.loading import telling_times
-from pf_fem.case.samples import Samples
 from pf_fem.case.toml import plain
 from pf_fem.equations.model import Model
 from pf_fem.results.checkpoint import checksum
+from pf_fem.results.digests import digest, series_digest
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import reduce
 
@@ -29,7 +27,7 @@ def mesh_identity(model: Model) -> dict[str, Any]:
     per_cell = (local.view(np.uint32) @ weights)[shapes.vertices[:owned]].sum(axis=1)
     return {
         "the number of cells": domain.cell_count,
-        "the mesh": _digest(checksum(domain.comm, per_cell, domain.original_cells)),
+        "the mesh": digest(checksum(domain.comm, per_cell, domain.original_cells)),
     }
 
 
@@ -48,8 +46,8 @@ def identity(model: Model) -> dict[str, Any]:
     material = model.fields.cells.material[:owned].astype(np.int64)
     outer, inner = np.split(model.drivers.boundary.astype(np.int64) + 1, [exterior.cell.size])
     cells, comm = domain.original_cells, domain.comm
-    facts["the cells of the materials"] = _digest(checksum(comm, material, cells))
-    facts[FACETS] = _digest(checksum(comm, outer, cells[exterior.cell]))
+    facts["the cells of the materials"] = digest(checksum(comm, material, cells))
+    facts[FACETS] = digest(checksum(comm, outer, cells[exterior.cell]))
     mine = model.fields.grid.skin_facet[outer.size :] < model.fields.owned_facets
     counts = reduce(comm, np.bincount(inner[mine], minlength=len(case.boundaries) + 1))
     facts |= {"the facets between cells": counts[1:].tolist()} if counts.any() else {}
@@ -57,7 +55,7 @@ def identity(model: Model) -> dict[str, Any]:
         later = (
             checksum(comm, m[:owned].astype(np.int64), cells) for m in model.timetable.material
         )
-        facts["the cells of the stages"] = _digest(str(list(later)).encode())
+        facts["the cells of the stages"] = digest(str(list(later)).encode())
     for process in model.processes:
         facts |= process.identity()
     return facts
@@ -66,17 +64,9 @@ def identity(model: Model) -> dict[str, Any]:
 def series_identity(model: Model, time: float) -> dict[str, Any]:
     """Digests of the forcing used up to `time`: a series may grow, but its past must stand."""
     time = max(time, model.case.spinup.period if model.case.spinup else 0.0)
-    return {f"the data of {key}": _past(samples, time) for key, samples in model.series.items()}
-
-
-def _past(samples: Samples, time: float) -> str:
-    times = telling_times(samples, time)
-    return _digest(times.tobytes() + samples.at(times).astype(np.float32).tobytes())
-
-
-def _digest(content: int | bytes) -> str:
-    data = content if isinstance(content, bytes) else str(content).encode()
-    return f"#{hashlib.sha256(data).hexdigest()[:16]}"
+    return {
+        f"the data of {key}": series_digest(samples, time) for key, samples in model.series.items()
+    }
 
 
 def _flatten(table: dict[str, Any], prefix: str, facts: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from pf_fem.results.files import replace_file
 from pf_fem.results.folder import FORMAT_VERSION
 from pf_fem.results.lines import Lines
 from pf_fem.results.migration import widen_tables
+from pf_fem.results.places import boundary_places
 from pf_fem.results.sites import Sites
 from pf_fem.results.tables import GrowingFile, csv_row, date_at, number_rows, read_csv
 from pf_fem.solver.past import Steps
@@ -36,6 +37,7 @@ class Recorder:
         self._case, self._comm = model.case, model.domain.comm
         self._lines = lines = Lines(stepper, sites)
         self._history, self._years = lines.history, lines.years
+        self._places = boundary_places(model)
         self._files: dict[str, GrowingFile] = {}
         self._time, self._next_profile = 0.0, 0.0
         self._profile_gap = model.case.time.duration / PROFILES
@@ -50,6 +52,7 @@ class Recorder:
             "year_start": case.output.year_start,
             "materials": list(case.materials),
             "boundaries": list(case.boundaries),
+            "boundary_places": self._places,
             "probes": list(case.output.probes),
             "lines": {name: depths.tolist() for name, depths in sites.line_depths.items()},
             "borehole": sites.borehole.depths.tolist() if sites.borehole else [],
@@ -66,6 +69,9 @@ class Recorder:
         }
         if sites.lines:
             columns |= {name: ["line", "year", *names] for name, names in YEARLY.items()}
+            columns["annual.csv"] = ["line", "year", *years.units_of(case)]
+        if self._lines.subsidence:
+            columns |= self._lines.subsidence.tables
         if sites.borehole:
             columns["borehole.csv"] = ["time", *sites.borehole.depths.tolist()]
         headers = {name: csv_row(names) for name, names in columns.items()}
@@ -86,8 +92,11 @@ class Recorder:
         """Note the ends of some steps, which follow those noted before."""
         sampled = self._sites.sampler(steps)
         history, new_year = self._lines.follow(self._time, steps, sampled)
-        self._time = steps.time[-1].item()
+        begin, self._time = self._time, steps.time[-1].item()
         with together(self._comm):
+            if self._files and (subsidence := self._lines.subsidence):
+                for name, rows in subsidence.profiles(begin, self._time).items():
+                    self._files[name].append(rows)
             if self._files:
                 self._write(steps, sampled, history)
             if self._files and new_year:

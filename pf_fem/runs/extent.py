@@ -108,7 +108,8 @@ def _climate(model: Model, base: Mask) -> Climate:
             u = np.asarray(scale_by_n_factors(u, u.clip(0), *factors)) if factors else u
             means[:, period] = u.mean(axis=0)
             amplitude += 2 * abs(np.exp(2j * np.pi * within / YEAR) @ (u - u.mean(axis=0))) / len(u)
-        direct = np.full(facets.size, not boundary.snow and boundary.transfer_coefficient is None)
+        covers = boundary.snow, boundary.transfer_coefficient, boundary.energy_balance
+        direct = np.full(facets.size, all(cover is None for cover in covers))
         arrays = skin.centre[facets], skin.area[facets], means
         parts.append([a[~hidden] for a in (*arrays, amplitude / PERIODS, direct)])
     everywhere = [part for theirs in comm.allgather(parts) for part in theirs]

@@ -20,7 +20,7 @@ from mpi4py import MPI
 from pf_fem.case.case import Case, blame
 from pf_fem.equations.user_terms import Terms
 from pf_fem.results import folder as folders
-from pf_fem.results.case_copy import write_case
+from pf_fem.results.case_copy import recall_section, write_case
 from pf_fem.results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from pf_fem.results.files import replace_file
 from pf_fem.results.identity import FACETS, identity, require_same, series_identity
@@ -86,6 +86,8 @@ def run(
 
 def _course(case: Case, comm: Comm, resumed: Path | None, terms: Terms | None) -> Course:
     doubts: list[str] = []
+    if resumed:
+        from_root(comm, lambda: recall_section(case, resumed))
     if resumed and has_revised_presets(case) and (saved := read_checkpoint(resumed, comm)):
         case, doubts = as_begun(case, saved.numbers["identity"])
     course = Course(case, comm, terms)

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from pf_fem.results.digests import series_digest
 from pf_fem.results.folder import FORMAT_VERSION
 from pf_fem.runs.course import Course
 from pf_fem.support.environment import versions
@@ -42,10 +43,14 @@ def summarise(
         "warnings": model.warnings,
         "versions": versions(),
     }
+    if model.case.time.order == 2:
+        summary["first_order_steps"] = effort.first_order_steps
     if model.stages:
         summary["energy"]["materials"] = energy.materials
     for process in model.processes:
         summary |= process.summary()
+    if model.series:
+        summary["series"] = {k: series_digest(s, stepper.time) for k, s in model.series.items()}
     if spinup:
         record = asdict(spinup.record)
         summary["spinup"] = {key: record[key] for key in ("converged", "cycles", "change")}

@@ -38,6 +38,11 @@ class Range(NamedTuple):
     coldest: float
     hottest: float
 
+    @property
+    def breach(self) -> float:
+        """How far (K) the cells lie beyond what is allowed."""
+        return max(self.least - self.coldest, self.hottest - self.most)
+
 
 class Bounds:
     """For a hybrid scheme. `u_old` and `w_old` hold the start of the step. All ranks."""
@@ -50,16 +55,16 @@ class Bounds:
         self._w_old = w_old
         skin = fields.facets, fields.grid.skin_facet, fields.facet_temperature
         state = fields.cells, fields.present, u_old[: self._owned], self._w_old, balance.supply
-        self._reach = bind(_reach, *state, *skin)
+        self._reach = bind(reach, *state, *skin)
 
     def allowed(self, step: float) -> Range:
         """For the step that the cells have just taken. An infinite one forgets where it began."""
         facets = self._fields.facet_temperature
         extremes = -facets.min(initial=np.inf), facets.max(initial=-np.inf)
-        reach = reduce(self._comm, np.array([*self._reach(step), *extremes]), MPI.MAX)
-        if (np.maximum(reach[2:4], reach[4:]) > reach[:2] + SLACK).any():
-            reach[:2] = reduce(self._comm, np.maximum(reach[:2], self._corners().reach()), MPI.MAX)
-        return Range(*(reach[:4] * (-1, 1, -1, 1)).tolist())
+        found = reduce(self._comm, np.array([*self._reach(step), *extremes]), MPI.MAX)
+        if (np.maximum(found[2:4], found[4:]) > found[:2] + SLACK).any():
+            found[:2] = reduce(self._comm, np.maximum(found[:2], self._corners().reach()), MPI.MAX)
+        return Range(*(found[:4] * (-1, 1, -1, 1)).tolist())
 
     def repair(self, step: float) -> tuple[Range, float]:
         """Bring cells and facets within bounds. Returns how they end, and the heat moved (J)."""
@@ -112,7 +117,7 @@ class Bounds:
 
 
 @compiled
-def _reach(
+def reach(
     cells: Cells,
     present: Mask,
     u_old: Floats,

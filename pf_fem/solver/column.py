@@ -17,12 +17,14 @@ from pf_fem.equations.kernels import CompiledProcess, joined
 from pf_fem.equations.model import Model
 from pf_fem.equations.process import Process
 from pf_fem.physics.cells import follow, start_from
+from pf_fem.solver import second_order
 from pf_fem.solver.convergence import Gauge, Imbalance, distance, imbalance_of, measure
 from pf_fem.solver.energy import EnergyAccount, tally
 from pf_fem.solver.failures import COLDEST, HOTTEST
 from pf_fem.solver.line_search import NO_STALLS, Line, make_line, search_alone
 from pf_fem.solver.newton import NOT_FINITE, OUT_OF_ITERATIONS, Attempt, temper
 from pf_fem.solver.past import Steps, remember
+from pf_fem.solver.second_order import Ground, SecondOrder, Trend
 from pf_fem.solver.tridiagonal import Chain, chain_of, solve_chain
 from pf_fem.support.compiled import Bound, bind, specialised
 from pf_fem.support.typing import Floats, Indices
@@ -88,7 +90,12 @@ class Column:
     """Stands where `NewtonSolver` does, and can `march`. It takes the stepper's own two kernels."""
 
     def __init__(
-        self, model: Model, equations: Equations, remember: Bound[None], tally: Bound[Floats]
+        self,
+        model: Model,
+        equations: Equations,
+        remember: Bound[None],
+        tally: Bound[Floats],
+        second: SecondOrder | None,
     ) -> None:
         fields, settings, volume = model.fields, model.case.solver, model.domain.geometry.volume
         self._drivers, self._cells, self._past = model.drivers, fields.cells, remember.arguments[1]
@@ -126,6 +133,9 @@ class Column:
         )
         outside = fields.facets, fields.source.x.array
         kernels = remember.arguments, tally.arguments, facets.refresh.arguments, facets.temperature
+        trend = second and (second.trend, second.ground)
+        self._second, self.first_order_steps = second, 0
+        """How many of the last march's steps were, if the run is of second order."""
         march = specialised(
             _march,
             newton=newton,
@@ -133,7 +143,7 @@ class Column:
             begin=processes.begin,
             accept=processes.accept,
         )
-        self._march = bind(march, problem, *outside, *kernels, traces, self._record)
+        self._march = bind(march, problem, *outside, *kernels, traces, self._record, trend)
 
     def solve(
         self, guess: Floats, step: float, heat: tuple[float, float] = (0, 0), loosest: float = 0.1
@@ -161,9 +171,12 @@ class Column:
         given = _first_steps(given, planned)
         for process in self._compiled if planned else ():
             process.plan(times[: planned + 1], given)
-        done, energy.exchanged, energy.moved = self._march(times, schedule, heat)
+        done, self.first_order_steps, *gross = self._march(times, schedule, heat)
+        energy.exchanged, energy.moved = gross
         if done < planned:
             start_from(self._cells, self._past.temperature, self._past.liquid_fraction)
+            if self._second:
+                self._second.undo()
         if not done:
             return None
         iterations, _, *state, inflow, facets = (rows[:done] for rows in self._record[:-1])
@@ -214,12 +227,17 @@ def _march(
     on_facets: Floats,
     traces: tuple[Floats, ...],
     record: Record,
+    trend: tuple[Trend, Ground] | None,
     times: Floats,
     schedule: Schedule,
     heat: tuple[float, float],
-) -> tuple[int, float, float]:
-    """Returns how many steps stood, and the gross heat exchanged and moved after them."""
+) -> tuple[int, int, float, float]:
+    """Returns how many steps stood, how many fell to first order, and the gross heat after them.
+
+    Without a `trend`, the compiler leaves out all that second order needs.
+    """
     cells, past, guess = to_remember[0], to_remember[1], problem.update
+    dropped = 0
     for n in range(len(schedule.temperature)):
         step = times[n + 1] - times[n]
         for f in range(outside.temperature.size):
@@ -228,19 +246,37 @@ def _march(
             outside.heat_flux[f] = schedule.heat_flux[n, f]
         for i in range(schedule.source.shape[1]):
             source[i] = schedule.source[n, i]
-        for i in range(guess.size):
-            guess[i] = past.temperature[i] + step * past.temperature_rate[i]
-        begin(problem.processes, n, step)  # noqa: F821
-
-        left, record.iterations[n], imbalance = newton(problem, guess, step, heat)  # noqa: F821
-        if not (left <= 1 and imbalance.coldest >= COLDEST and imbalance.hottest <= HOTTEST):
-            return n, heat[0], heat[1]
+        solved, record.iterations[n], smooth = step, 0, True
+        while True:
+            begin(problem.processes, n, step)  # noqa: F821
+            if trend is not None:
+                level = second_order.levels(*trend)
+                γ = second_order.choose(trend[0], level, step) if smooth else 0.0
+                solved = second_order.lean(*trend, step, γ)
+            for i in range(guess.size):
+                guess[i] = past.temperature[i] + step * past.temperature_rate[i]
+            left, iterations, imbalance = newton(problem, guess, solved, heat)  # noqa: F821
+            record.iterations[n] += iterations
+            if not (left <= 1 and imbalance.coldest >= COLDEST and imbalance.hottest <= HOTTEST):
+                return n, dropped, heat[0], heat[1]
+            if trend is None:
+                break
+            cold, warm, coldest, hottest = second_order.extremes(*trend, step)
+            if solved == step or max(coldest - cold, hottest - warm) <= problem.tolerance:
+                break
+            smooth = False
 
         accept(problem.processes, step)  # noqa: F821
+        if trend is not None:
+            second_order.note_liquid(*trend, step)
         remember(*to_remember, step)  # type: ignore[call-arg]
-        heat = heat[0] + imbalance.exchanged, heat[1] + imbalance.moved
-        for j, power in enumerate(tally(*to_tally)):
-            record.joules[n, j] = step * power
+        power, whole = tally(*to_tally), step / solved
+        if trend is not None:
+            second_order.learn(*trend, level, step, power)
+            dropped += solved == step
+        heat = heat[0] + imbalance.exchanged * whole, heat[1] + imbalance.moved * whole
+        for j in range(power.size):
+            record.joules[n, j] = step * power[j]
         find_facets(*to_find_facets)  # noqa: F821
         for i in range(guess.size):
             record.temperature[n, i] = cells.temperature[i]
@@ -258,4 +294,4 @@ def _march(
             trace, rows = traces[j], record.traces[j]
             for i in range(trace.size):
                 rows[n, i] = trace[i]
-    return len(schedule.temperature), heat[0], heat[1]
+    return len(schedule.temperature), dropped, heat[0], heat[1]

@@ -57,7 +57,7 @@ class FixedSteps:
     def restart(self) -> None:
         """The ground or its conditions have changed at a stroke."""
 
-    def judge(self, step: float, error: float) -> bool:
+    def judge(self, step: float, error: float, order: int) -> bool:
         """Whether a converged step stands."""
         self.size = min(2 * self.size, self._step)
         return True
@@ -89,9 +89,9 @@ class AutomaticSteps:
         """The ground or its conditions have changed at a stroke."""
         self.size = self.smallest * 2**MOST_HALVINGS
 
-    def judge(self, step: float, error: float) -> bool:
-        """Whether a converged step with this estimated `error` (K) stands."""
-        factor = 0.85 * math.sqrt(self._tolerance / error) if error else math.inf
+    def judge(self, step: float, error: float, order: int) -> bool:
+        """Whether a converged step of this `order`, with this estimated `error` (K), stands."""
+        factor = 0.85 * (self._tolerance / error) ** (1 / (order + 1)) if error else math.inf
         wanted = min(step * max(factor, 0.1), 2 * max(self.size, step), self._longest * 2)
         unavoidable = min(step, self.size) <= self.smallest
         self.size = max(_on_ladder(wanted), self.smallest)

@@ -23,6 +23,8 @@ class Effort:
     """K: the worst breach of the local maximum principle, where the mesh is skew."""
     repaired: float = 0.0
     """J moved between cells to keep them within bounds."""
+    first_order_steps: int = 0
+    """In a run of second order."""
 
     def count(self, iterations: list[int]) -> None:
         """Add steps that took so many `iterations` each."""

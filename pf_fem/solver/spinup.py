@@ -35,6 +35,11 @@ def steady_temperature(stepper: Stepper, period: float) -> Floats:
     step = forever = 1e4 * _memory(stepper)
     for _ in range(200):
         stepper.set_state(temperature, equilibrium, anew=True)
+        if fields.hybrid:
+            fields.facet_temperature[: fields.owned_facets] = on_facets
+            fields.on_facets.scatter_forward()
+        for process in model.processes:
+            process.settle()
         guess = np.append(temperature[:owned], on_facets)
         # After a loose linear solve, a small change would not show that little is left.
         if (attempt := stepper.solver.solve(guess, step, loosest=1e-3)).failure:
@@ -154,7 +159,9 @@ class SpinningUp:
             )
             liquid_fraction = _shifted_liquid(stepper, temperature, liquid_fraction, shift)
             temperature += shift
+        stepper.model.drivers.spinning = not self.finished
         stepper.start(temperature, liquid_fraction, anew=False)
+        stepper.model.drivers.spinning = False
 
     def _shift(self, gain: Floats, conductivity: Floats, conductance: Floats) -> Floats | None:
         """Solve A δ = gain / period. This spoils the Fields, which must be set anew."""

@@ -1,8 +1,9 @@
-"""Backward Euler: predict, solve, and either accept the step or roll it back."""
+"""Implicit steps: predict, solve, and either accept the step or roll it back."""
 
 import math
 from contextlib import suppress
 from dataclasses import asdict
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,17 @@ from pf_fem.solver.energy import EnergyAccount, tally
 from pf_fem.solver.facets import FacetKeeper
 from pf_fem.solver.newton import Attempt, NewtonSolver
 from pf_fem.solver.past import Effort, Past, Steps, remember
+from pf_fem.solver.second_order import SecondOrder
 from pf_fem.support.compiled import bind
 from pf_fem.support.errors import InputError, RunError
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats
+
+
+class Verdict(Enum):
+    """On an attempt at a step."""
+
+    STANDS, FAILED, TOO_LONG, OUT_OF_BOUNDS = range(4)
 
 
 class Stepper:
@@ -44,16 +52,16 @@ class Stepper:
         self._tally = bind(
             tally, *boundaries, self._volume, balance.supply, self.past.enthalpy_rate
         )
+        self._second = SecondOrder(model, balance, self.past) if model.case.time.order > 1 else None
         self.solver: NewtonSolver | Column
         if is_a_plain_column(model):
-            self.solver = Column(model, self.equations, self._remember, self._tally)
+            self.solver = Column(model, self.equations, self._remember, self._tally, self._second)
         else:
             self.solver = NewtonSolver(model, self.equations)
         self.facets = None
         if isinstance(self.solver, NewtonSolver) and model.fields.hybrid:
-            self.facets = FacetKeeper(
-                model, balance, self.solver, self.past.temperature, self.past.enthalpy
-            )
+            w_old = self._second.ground.origin if self._second else self.past.enthalpy
+            self.facets = FacetKeeper(model, balance, self.solver, self.past.temperature, w_old)
 
     def _control(self) -> FixedSteps | AutomaticSteps:
         time, domain = self.model.case.time, self.model.domain
@@ -80,10 +88,14 @@ class Stepper:
         self.energy = EnergyAccount([0.0] * len(self.model.drivers.names))
         for process in self.model.processes:
             process.rewind()
+        # A process may have a say in the enthalpy.
+        self.set_state(temperature, liquid_fraction)
         self._set_out()
 
     def _set_out(self) -> None:
         self.past.temperature_rate[:] = self.past.enthalpy_rate[:] = 0
+        if self._second:
+            self._second.restart()
         self._show_boundaries()
         if self.facets:
             self.facets.start()
@@ -133,6 +145,7 @@ class Stepper:
             if times.size > 1 and (steps := column.march(times, energy)):
                 self.time = steps.time[-1].item()
                 self.effort.count(steps.iterations.tolist())
+                self.effort.first_order_steps += column.first_order_steps
                 return steps
         self.advance(stop)
         return self.present()
@@ -161,63 +174,79 @@ class Stepper:
     def advance(self, stop: float) -> None:
         """Take one step, not beyond the time `stop`."""
         past, effort, owned, iterations = self.past, self.effort, self._owned, 0
-        trend = 1.0
+        longest = min((each.longest_step() for each in self.model.processes), default=math.inf)
+        trend, smooth = 1.0, True
         while True:
             end = self.control.propose(self.time, stop)
+            if (parts := math.ceil((end - self.time) / longest)) > 1:
+                end = self.time + (end - self.time) / parts
             step = end - self.time
             self._drive(self.time, end)
+            solved = self._second.begin(step, smooth) if self._second else step
             guess = past.temperature[:owned] + trend * step * past.temperature_rate[:owned]
             if self.facets:
                 guess = np.append(guess, self.facets.predict(trend * step))
-            attempt = self.solver.solve(guess, step, (self.energy.exchanged, self.energy.moved))
+            attempt = self.solver.solve(guess, solved, (self.energy.exchanged, self.energy.moved))
             iterations += attempt.iterations
             try:
-                if self._stands(attempt, step):
-                    break
+                verdict = self._judge(attempt, step, solved)
             except RunError:
                 self._roll_back()
                 raise
+            if verdict is Verdict.STANDS:
+                break
             self._roll_back()
-            if attempt.failure:
+            smooth &= verdict is Verdict.TOO_LONG
+            effort.rejected_steps += verdict is Verdict.TOO_LONG
+            if verdict is Verdict.FAILED:
                 effort.cut_steps += 1
                 self.control.size, trend = max(step / 2, self.control.smallest), 0.0
-            else:
-                effort.rejected_steps += 1
 
-        self._accept(attempt, step)
+        self._accept(attempt, step, solved)
         self.time = end
         effort.count([iterations])
 
-    def _stands(self, attempt: Attempt, step: float) -> bool:
-        """Whether the step can be accepted. Raises if no shorter one would do better."""
-        model, balance = self.model, self.equations.balance
+    def _judge(self, attempt: Attempt, step: float, solved: float) -> Verdict:
+        """Of a `step` whose last part was `solved`. Raises if no shorter one would do better."""
+        model, balance, second = self.model, self.equations.balance, self._second
         if attempt.failure:
             if min(step, self.control.size) <= self.control.smallest * (1 + 1e-6):
                 raise RunError(failures.no_convergence(model, balance, attempt, self.time, step))
-            return False
+            return Verdict.FAILED
         reached = Range(-math.inf, math.inf, attempt.imbalance.coldest, attempt.imbalance.hottest)
         if self.facets:
-            reached = self.facets.repair(step)
-        if not self.control.judge(step, self._error(step)):
-            return False
+            if second:
+                second.note_sources(step)
+            reached = self.facets.repair(solved)
+        elif second and second.weight:
+            reached = second.reached(step)
+        if solved < step and reached.breach > model.case.solver.tolerance:
+            return Verdict.OUT_OF_BOUNDS
+        if not self.control.judge(step, *self._error(step)):
+            return Verdict.TOO_LONG
         failures.require_possible(model, balance, reached, self.time + step)
-        return True
+        return Verdict.STANDS
 
     def _roll_back(self) -> None:
         start_from(self._cells, self.past.temperature, self.past.liquid_fraction)
+        if self._second:
+            self._second.undo()
         if self.facets:
             self.facets.roll_back()
 
-    def _error(self, step: float) -> float:
-        """Half the gap to forward Euler (K), with what the step itself damps taken out of it."""
+    def _error(self, step: float) -> tuple[float, int]:
+        """An estimate (K), with what the step itself damps taken out of it, and its order."""
         if isinstance(self.control, FixedSteps):
-            return 0.0
-        rate = (self._cells.enthalpy - self.past.enthalpy) / step - self.past.enthalpy_rate
-        error = self.solver.solve_linear(self._volume * rate[: self._owned] / 2, accuracy=1e-4)
+            return 0.0, 1
+        rate, order = self._second.error(step) if self._second else None, 2
+        if rate is None:  # Half the gap to forward Euler.
+            mean = (self._cells.enthalpy - self.past.enthalpy) / step
+            rate, order = (mean - self.past.enthalpy_rate) / 2, 1
+        error = self.solver.solve_linear(self._volume * rate[: self._owned], accuracy=1e-4)
         worst = math.inf if error is None else float(np.abs(error).max(initial=0))
-        return self._comm.allreduce(worst, MPI.MAX)
+        return self._comm.allreduce(worst, MPI.MAX), order
 
-    def _accept(self, attempt: Attempt, step: float) -> None:
+    def _accept(self, attempt: Attempt, step: float, solved: float) -> None:
         energy = self.energy
         if self.facets:
             self.effort.repaired += self.facets.repaired
@@ -225,10 +254,16 @@ class Stepper:
             self.facets.accept(step)
         for process in self.model.processes:
             process.accept(step)
+        if self._second:
+            self._second.note_liquid(step)
         self._remember(step)
-        energy.add(step * reduce(self._comm, self._tally())[None])
-        energy.exchanged += attempt.imbalance.exchanged
-        energy.moved += attempt.imbalance.moved
+        power = reduce(self._comm, self._tally())
+        if self._second:
+            self._second.accept(step, power)
+            self.effort.first_order_steps += solved == step
+        energy.add(step * power[None])
+        energy.exchanged += attempt.imbalance.exchanged * (step / solved)
+        energy.moved += attempt.imbalance.moved * (step / solved)
 
     def save(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         """All that the next step depends on: plain numbers, and arrays over the owned cells."""
@@ -241,6 +276,9 @@ class Stepper:
             "energy": asdict(self.energy),
             "processes": {type(each).__name__: each.numbers() for each in self.model.processes},
         }
+        if self._second:
+            numbers_and_counts["trend"], trend = self._second.save()
+            arrays |= trend
         return numbers_and_counts, {name: array[: self._owned] for name, array in arrays.items()}
 
     def _process_state(self) -> dict[str, Floats]:
@@ -268,6 +306,9 @@ class Stepper:
         # A process may have a say in the enthalpy.
         self.set_state(self.past.temperature, self.past.liquid_fraction)
         self._budget[: self._owned] = arrays["conserved_enthalpy"]
+        if self._second:
+            trend = {name: spread(a) for name, a in arrays.items() if name.startswith("trend_")}
+            self._second.restore(numbers.get("trend"), trend)
         self._show_boundaries()
         if self.facets:
             self.facets.restore(arrays)

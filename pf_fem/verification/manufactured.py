@@ -31,6 +31,8 @@ class Manufactured:
 
     closure: str
     follows: str = "freezing_curve"
+    order: int = 1
+    """In time."""
 
     def share(self, z: Floats, t: float | Floats) -> Floats:
         """F(u)."""
@@ -69,6 +71,8 @@ class Manufactured:
     def error(self, cells: int, steps: int) -> float:
         """The root mean square of the errors in u and χ, over all cells and steps."""
         conductivity = {"frozen": K_FROZEN, "thawed": K_THAWED, "mixing": "arithmetic"}
+        # Second order reads a source as its value at the end of the step.
+        ahead, window = (0.0, 1 / steps) if self.order == 1 else (1e-6, 2e-6)
         soil = {
             "water_content": 1.0,
             "latent_heat": 1.0,
@@ -76,7 +80,7 @@ class Manufactured:
             "conductivity": conductivity | {"follows": self.follows},
             "freezing_curve": {"type": "exponential", "b": 1.0},
             "closure": CLOSURES[self.closure],
-            "heat_source": lambda x, t: self.source(-x[0], t, 1 / steps),
+            "heat_source": lambda x, t: self.source(-x[0], t + ahead, window),
         }
         exact = {"temperature": lambda x, t: self.temperature(-x[0], t)}
         run = history(
@@ -84,7 +88,7 @@ class Manufactured:
             materials={"soil": soil},
             initial=exact | {"liquid_fraction": lambda x, t: self.liquid_fraction(-x[0], 0.0)},
             boundaries={"top": exact, "bottom": exact},
-            time={"end": 1.0, "step": 1 / steps},
+            time={"end": 1.0, "step": 1 / steps, "order": self.order},
             solver={"tolerance": 1e-9},
         )
         z, t = run.depth, run.time[:, None]
@@ -103,3 +107,11 @@ def orders(closure: str, follows: str = "freezing_curve") -> Iterator[Check]:
     yield Check("order in space", -order(cells, in_space), 2.2, 1.8)
     in_time = [solution.error(400, n) for n in steps]
     yield Check("order in time", -order(steps, in_time), 1.1, 0.9)
+
+
+def second_order() -> Iterator[Check]:
+    """The fitted order in time of `time.order = 2`. Hysteresis loses some: ∂χ/∂t jumps."""
+    steps = 20, 40, 80
+    for closure, least in (("equilibrium", 1.8), ("kinetic", 1.8), ("hysteresis", 0.9)):
+        errors = [Manufactured(closure, order=2).error(800, n) for n in steps]
+        yield Check(f"order in time, {closure}", -order(steps, errors), 2.2, least)

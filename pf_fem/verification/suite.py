@@ -17,6 +17,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Check]]] = {
     "inclusion": benchmarks.inclusion,
     **{f"orders-{name}": partial(manufactured.orders, name) for name in manufactured.CLOSURES},
     "orders-conductivity": partial(manufactured.orders, "kinetic", "liquid_fraction"),
+    "second-order": manufactured.second_order,
     "triangles": partial(benchmarks.simplices, "triangle"),
     "tetrahedra": partial(benchmarks.simplices, "tetrahedron"),
     **ground.BENCHMARKS,
