@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 ADD, MULTIPLY, INVERT = "{} + {}", "{} * {}", "1 / {}"
 ARITHMETIC = (ADD, MULTIPLY, INVERT, "np.sqrt({})")
@@ -21,6 +21,13 @@ class Node:
 
 
 type Value = Node | float
+
+
+class Table(NamedTuple):
+    """An array over cells that is yet to be made, by NumPy `code` that defines its `columns`."""
+
+    code: str
+    columns: tuple[str, ...]
 
 
 class Graph:
@@ -44,7 +51,7 @@ class Graph:
 
     def name(self, array: Any) -> str:
         """What generated code calls `array`, or any view of just the same memory."""
-        key = array.ctypes.data, array.shape, array.strides, array.dtype
+        key = array if isinstance(array, Table) else memory_of(array)
         name = self._names.setdefault(key, f"a{len(self._names)}")
         self.arrays[name] = array
         return name
@@ -77,6 +84,11 @@ class Graph:
         if (node := self._nodes.get(key)) is None:
             node = self._nodes[key] = Node(len(self._nodes), text, operands, static)
         return node
+
+
+def memory_of(array: Any) -> tuple[Any, ...]:
+    """Equal for two views of just the same entries."""
+    return array.ctypes.data, array.shape, array.strides, array.dtype
 
 
 def _age(value: Value) -> int:

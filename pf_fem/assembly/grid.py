@@ -8,6 +8,7 @@ communication, and other rows mean nothing.
 
 from collections.abc import Callable, Sequence
 from enum import StrEnum
+from functools import cache
 from typing import Any, Protocol
 
 import basix.ufl
@@ -79,18 +80,31 @@ class Grid:
         """For test and trial functions."""
         mesh = self.domain.mesh
         shape = (self.side_count,) if place is Place.SIDES else shape
-        element = basix.ufl.element("DG", mesh.basix_cell(), 0, shape=shape or None)
+        element = _element(mesh.basix_cell(), shape)
         return ufl.FunctionSpace(mesh.ufl_domain(), element, label=place.value)
 
     def symbol(self, place: Place, values: Any, shape: tuple[int, ...] = ()) -> Symbol:
         """A coefficient that reads `values`."""
         return Symbol(self.space(place, shape), values)
 
+    def arrays(self) -> list[Any]:
+        """All of its own that a loop may read."""
+        interior, skin = self.interior, self.skin
+        between = interior.area, interior.cells, interior.distance
+        outside = skin.area, skin.cell, skin.distance, self.skin_facet
+        sides = [self.numbering.of_cell] if self.numbering else []
+        return [self.domain.geometry.volume, *between, *outside, *sides]
+
     def shape_of(self, cells: Indices) -> dict[str, Floats]:
         """The values of the geometric symbols in some `cells`, by name."""
         geometry = self.domain.geometry
         whole = {"volume": geometry.volume[cells], "centre": geometry.centre[cells]}
         return whole | sides_of(geometry, cells)._asdict()
+
+
+@cache
+def _element(cell: Any, shape: tuple[int, ...]) -> Any:
+    return basix.ufl.element("DG", cell, 0, shape=shape or None)
 
 
 def values_of(coefficient: Any) -> Any:

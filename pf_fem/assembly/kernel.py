@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pf_fem.assembly.graph import Graph, Node, Value, needed, worth_keeping
+from pf_fem.assembly.graph import Graph, Node, Table, Value, memory_of, needed, worth_keeping
 from pf_fem.assembly.grid import Grid
 from pf_fem.mesh.sides import batches
 from pf_fem.support.compiled import Bound, bind, compiled_source
@@ -23,38 +23,66 @@ class Store(NamedTuple):
 
 
 class Loop(NamedTuple):
-    """Some stores, made for each of so many cells or facets."""
+    """Some stores, made for each entry of an array `over` cells or facets."""
 
-    length: int
+    over: Any
     stores: list[Store]
 
 
-def build(graph: Graph, grid: Grid, loops: list[Loop]) -> Bound[None]:
-    """One compiled function that runs the loops in order.
+class Plan(NamedTuple):
+    """A kernel's source, and where its arguments lie in a list of arrays. JSON can hold it.
 
     Sizes and numbers are passed as data, so that the source, and with it the compiled code in the
     cache, serves every case that has the same form.
     """
+
+    source: str
+    numbers: list[float]
+    loops: list[int]
+    """The array that each runs over."""
+    arguments: list[Any]
+    """An array's place and the shape of its rows, or a `Table`."""
+
+    def bind(self, grid: Grid, arrays: list[Any]) -> Bound[None]:
+        """One compiled function that runs the loops in order."""
+
+        def argument(recipe: Any) -> Any:
+            if isinstance(recipe[0], str):
+                return _tabulate(grid, *recipe)
+            array, rows = arrays[recipe[0]], tuple(recipe[1])
+            return array if array.shape[1:] == rows else array.reshape(-1, *rows)
+
+        counts = np.array([arrays[i].size for i in self.loops], np.int64)
+        data = counts, np.array(self.numbers, float), *map(argument, self.arguments)
+        return bind(compiled_source(self.source), *data)
+
+
+def plan(graph: Graph, loops: list[Loop], arrays: list[Any]) -> Plan:
+    """For loops that use none but these `arrays`, or rows made of them."""
     loops, numbers = [loop for loop in loops if loop.stores], dict[float, str]()
     body: list[str] = []
     for number, loop in enumerate(loops):
-        before, inside = _statements(graph, grid, loop, numbers)
+        before, inside = _statements(graph, loop, numbers)
         body += *before, f"for e in range(counts[{number}]):", *(f"    {line}" for line in inside)
     head = [f"{name} = numbers[{i}]" for i, name in enumerate(numbers.values())]
-    arguments = {"counts": np.array([loop.length for loop in loops], np.int64)}
-    arguments |= {"numbers": np.array(list(numbers), float)} | graph.arrays
     lines = (f"    {line}\n" for line in head + body)
-    source = f"def kernel({', '.join(arguments)}):\n{''.join(lines)}"
-    return bind(compiled_source(source), *arguments.values())
+    source = f"def kernel({', '.join(('counts', 'numbers', *graph.arrays))}):\n{''.join(lines)}"
+    places = {memory_of(array): i for i, array in enumerate(arrays)}
+
+    def place(array: Any) -> int:
+        return places[key if (key := memory_of(array)) in places else memory_of(array.ravel())]
+
+    arguments = [
+        a if isinstance(a, Table) else (place(a), a.shape[1:]) for a in graph.arrays.values()
+    ]
+    return Plan(source, list(numbers), [place(loop.over) for loop in loops], arguments)
 
 
-def _statements(
-    graph: Graph, grid: Grid, loop: Loop, numbers: dict[float, str]
-) -> tuple[list[str], list[str]]:
+def _statements(graph: Graph, loop: Loop, numbers: dict[float, str]) -> tuple[list[str], list[str]]:
     """The lines that go before a loop, and those inside it."""
     roots = [x for store in loop.stores for x in (store.value, *store.entry.operands)]
     kept = {node: column for column, node in enumerate(worth_keeping(roots))}
-    table = graph.name(_tabulate(grid, list(kept), loop.length)) if kept else ""
+    table = graph.name(_table(list(kept))) if kept else ""
     names, varying = {graph.entity: "e"}, {graph.entity, *kept}
     before, inside = list[str](), list[str]()
 
@@ -80,16 +108,22 @@ def _statements(
     return before, inside
 
 
-def _tabulate(grid: Grid, kept: list[Node], count: int) -> Floats:
-    """(cells, nodes): the values of nodes that depend on a cell's geometry alone."""
+def _table(kept: list[Node]) -> Table:
+    """For nodes that depend on a cell's geometry alone."""
 
     def name(value: Value) -> str:
         return f"x{value.number}" if isinstance(value, Node) else f"({value!r})"
 
     lines = (f"{name(x)} = {x.text.format(*map(name, x.operands))}" for x in needed(kept))
-    code, table = compile("\n".join(lines), "<geometry>", "exec"), np.empty((count, len(kept)))
+    return Table("\n".join(lines), tuple(map(name, kept)))
+
+
+def _tabulate(grid: Grid, text: str, columns: list[str]) -> Floats:
+    """(cells, columns)."""
+    code, count = compile(text, "<geometry>", "exec"), grid.domain.geometry.volume.size
+    table = np.empty((count, len(columns)))
     for cells in batches(count):
         scope: dict[str, Any] = {"np": np} | grid.shape_of(cells)
         exec(code, scope)
-        table[cells] = np.column_stack([scope[name(node)] for node in kept])
+        table[cells] = np.column_stack([scope[name] for name in columns])
     return table

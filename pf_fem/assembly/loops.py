@@ -5,7 +5,8 @@ from typing import Any
 
 from pf_fem.assembly.graph import Graph, Value
 from pf_fem.assembly.grid import Grid, Place
-from pf_fem.assembly.kernel import Loop, Store, build
+from pf_fem.assembly.kernel import Loop, Plan, Store, plan
+from pf_fem.assembly.plans import planned
 from pf_fem.assembly.system import Eliminated, System
 from pf_fem.assembly.walk import BETWEEN, CELLS, SKIN, Basis, Terms, Walker, simplify
 from pf_fem.support.compiled import Bound
@@ -19,6 +20,22 @@ class Loops:
         self._grid = grid
 
     def vectors(self, outputs: Sequence[tuple[Any, Floats]]) -> Bound[None]:
+        forms, written = zip(*outputs, strict=True)
+        return planned(self._grid, forms, written, lambda arrays: self._vectors(outputs, arrays))
+
+    def matrix(self, blocks: Sequence[Any], system: System) -> Bound[None]:
+        written = *system.entries, *(system.eliminated or ())
+        return planned(
+            self._grid, blocks, written, lambda arrays: self._matrix(blocks, system, arrays)
+        )
+
+    def values(self, outputs: Sequence[tuple[str, Any, Floats]]) -> Bound[None]:
+        """Each array becomes its expression, at every cell or facet of its kind of integral."""
+        kinds, expressions, written = zip(*outputs, strict=True)
+        given = kinds + expressions
+        return planned(self._grid, given, written, lambda arrays: self._values(outputs, arrays))
+
+    def _vectors(self, outputs: Sequence[tuple[Any, Floats]], arrays: list[Any]) -> Plan:
         graph, forms = Graph(), [(simplify(form), array) for form, array in outputs]
         clearing, loops, begun = [], [], set()
         for kind in (CELLS, BETWEEN, SKIN):
@@ -33,16 +50,16 @@ class Loops:
                     overwrites = first and index is graph.entity
                     if first and not overwrites:
                         clear = Store(graph.load(array, graph.entity), 0.0, False)
-                        clearing.append(Loop(array.size, [clear]))
+                        clearing.append(Loop(array, [clear]))
                     stores.append(Store(graph.load(array, index), value, not overwrites))
-            loops.append(Loop(walker.count, stores))
-        return build(graph, self._grid, clearing + loops)
+            loops.append(Loop(walker.sizes, stores))
+        return plan(graph, clearing + loops, arrays)
 
-    def matrix(self, blocks: Sequence[Any], system: System) -> Bound[None]:
+    def _matrix(self, blocks: Sequence[Any], system: System, arrays: list[Any]) -> Plan:
         graph, forms = Graph(), [simplify(form) for form in blocks]
         values, diagonal, coupling = system.entries
         on_diagonal = graph.load(values, graph.load(diagonal, graph.entity))
-        loops = [Loop(diagonal.size, [Store(on_diagonal, 0.0, False)])]
+        loops = [Loop(diagonal, [Store(on_diagonal, 0.0, False)])]
         for kind in (CELLS, BETWEEN, SKIN):
             walker, stores = Walker(graph, self._grid, kind), list[Store]()
             terms = walker.integrals(forms)
@@ -58,19 +75,18 @@ class Loops:
                 stores.append(Store(entry, value, adds=i == j and entry is not on_diagonal))
                 if entry is on_diagonal:
                     del loops[0]
-            loops.append(Loop(walker.count, stores))
-        return build(graph, self._grid, loops)
+            loops.append(Loop(walker.sizes, stores))
+        return plan(graph, loops, arrays)
 
-    def values(self, outputs: Sequence[tuple[str, Any, Floats]]) -> Bound[None]:
-        """Each array becomes its expression, at every cell or facet of its kind of integral."""
+    def _values(self, outputs: Sequence[tuple[str, Any, Floats]], arrays: list[Any]) -> Plan:
         graph, loops = Graph(), []
         for kind, expression, array in outputs:
             walker = Walker(graph, self._grid, kind)
             store = Store(
                 graph.load(array, graph.entity), walker.value(simplify(expression)), False
             )
-            loops.append(Loop(walker.count, [store]))
-        return build(graph, self._grid, loops)
+            loops.append(Loop(walker.sizes, [store]))
+        return plan(graph, loops, arrays)
 
 
 def _eliminate(graph: Graph, terms: Terms, into: Eliminated) -> tuple[Terms, list[Store]]:

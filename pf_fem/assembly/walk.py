@@ -11,6 +11,7 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 from pf_fem.assembly.graph import Graph, Node, Value
 from pf_fem.assembly.grid import Grid, Place, place_of, values_of
 from pf_fem.support.errors import InputError
+from pf_fem.support.typing import Floats
 
 CELLS, BETWEEN, SKIN = "cell", "interior_facet", "exterior_facet"
 _FUNCTIONS = ("exp", "cos", "sin", "tan", "cosh", "sinh", "tanh", "acos", "asin", "atan", "erf")
@@ -61,8 +62,8 @@ class Walker:
         self._seen: dict[tuple[Any, ...], Terms] = {}
         geometry = grid.domain.geometry
         sizes = {CELLS: geometry.volume, BETWEEN: grid.interior.area, SKIN: grid.skin.area}
-        self._size = sizes[kind]
-        self.count = self._size.size
+        self.sizes: Floats = sizes[kind]
+        """The volume or area of each cell or facet."""
 
     def value(self, expression: Any) -> Value:
         """Of a scalar with no test function in it."""
@@ -72,7 +73,7 @@ class Walker:
         """The sum of the forms' integrals of this kind, over the present cell or facet."""
         chosen = (each for form in forms for each in form.integrals_by_type(self._kind))
         total = self._sum(self._terms(integral.integrand(), (), {}, 0) for integral in chosen)
-        size = {(): self._graph.load(self._size, self._graph.entity)} if total else {}
+        size = {(): self._graph.load(self.sizes, self._graph.entity)} if total else {}
         return self._product(total, size)  # type: ignore[arg-type]
 
     def index(self, place: Place, position: int) -> Node:

@@ -6,6 +6,8 @@ import ufl
 from mpi4py import MPI
 
 from helpers import CLOSURES, DAY, MESH_KINDS, SOIL, dimension_of, finish, make_case, unit_mesh
+from pf_fem.assembly.grid import Place
+from pf_fem.assembly.loops import Loops
 from pf_fem.equations.model import Model
 from pf_fem.physics.cells import follow, start_from
 
@@ -100,6 +102,25 @@ def test_the_form_for_slivers_equals_the_tabulated_one(kind, tmp_path, monkeypat
     assert_equal_to_round_off(
         careful.equations.balance.imbalance, plain.equations.balance.imbalance
     )
+
+
+def test_kept_code_serves_only_forms_that_are_alike(monkeypatch):
+    def evaluate(formula, cells, same_array=False):
+        mesh = {"column": {"depth": 1.0, "cells": cells}}
+        grid = Model(make_case(mesh=mesh), MPI.COMM_WORLD).fields.grid
+        a, b, found = np.random.default_rng(cells).random((3, cells))
+        b = a if same_array else b
+        symbols = (grid.symbol(Place.CELL, values) for values in (a, b))
+        Loops(grid).values([("cell", formula(*symbols), found)])()
+        np.testing.assert_allclose(found, formula(a, b))
+
+    formulas = lambda a, b: a / b + 3, lambda a, b: b / a + 3, lambda a, b: a / b + 3.5
+    evaluate(formulas[0], 4, same_array=True)
+    for formula in formulas:
+        evaluate(formula, 4)
+    monkeypatch.delattr("pf_fem.assembly.loops.simplify")
+    for formula in formulas:
+        evaluate(formula, 7)
 
 
 @pytest.mark.parametrize("kind", ["interval", "hexahedron", "gmsh triangle", "tetrahedron"])
