@@ -26,8 +26,8 @@ from pf_fem.support.units import DAY, YEAR, format_duration, parse_duration, par
 
 GAP_IN_SPACINGS = 6
 """The default `max_gap`, in median spacings."""
-DRIEST = 0.1
-"""Pa, a dew point of -80 °C. Files round the vapour pressure of very cold air to 0."""
+ROUNDED_AWAY = 5.0
+"""Pa. A vapour pressure of 0 is that of very cold air, in a file that rounds to 0.1 hPa."""
 
 _Parts = Annotated[tuple[Column, ...], Field(min_length=1)]
 Columns = Annotated[
@@ -103,7 +103,7 @@ class Series(RecordFile):
             problem = f"a series needs two values, and column {self.column!r} has {len(times)}."
             raise InputError(problem, self.file, "column")
         if is_vapour:
-            values = dew_point(values.clip(DRIEST)) + (self.offset or 0.0)
+            values = dew_point(np.where(values > 0, values, ROUNDED_AWAY)) + (self.offset or 0.0)
         notes, doubts, overhang = list(record.notes), list(record.doubts), record.overhang
         if not known.all():
             notes.append(f"missing values: {(~known).sum()}, first in row {record.rows[~known][0]}")

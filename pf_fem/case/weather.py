@@ -11,11 +11,14 @@ from pf_fem.readers.records.quantities import SYMBOLS
 from pf_fem.support.errors import InputError
 from pf_fem.support.units import DAY, HOUR, YEAR, format_duration
 
-_SUMS = 'State the unit, such as unit = "J/m2" for the sum in each row, or "MJ/m2/d".'
+_RADIATION = (
+    'Divide a sum of energy by its time: for 12 MJ/m² a day, write "12e6 / day".',
+    'State the unit, such as unit = "J/m2" for the sum in each row, or "MJ/m2/d".',
+)
 _MENDS: dict[Quantity, tuple[str, str]] = {
     # For a number or an expression, and for a series.
-    "shortwave": ("Divide a sum in J/m² by the seconds that it covers.", _SUMS),
-    "longwave": ("Divide a sum in J/m² by the seconds that it covers.", _SUMS),
+    "shortwave": _RADIATION,
+    "longwave": _RADIATION,
     "wind speed": ("Divide km/h by 3.6.", 'State the unit, such as unit = "km/h" or "knots".'),
     "relative humidity": (
         "Write 70 for 70 %.",
@@ -79,7 +82,7 @@ def judge(kind: Quantity, climate: Climate, in_series: bool, has_unit: bool) -> 
             rain = f"{average}, or {mean * DAY:.3g} mm a day"
             if mean > wettest(duration):
                 raise InputError(f"{rain}, which is more than has ever fallen. {mend}")
-            if mean > wettest(duration) / 4 and duration >= 10 * DAY and not has_unit:
+            if mean > wettest(duration) / (2 if has_unit else 4) and duration >= 10 * DAY:
                 return f"{rain}, which is unlikely. {mend}"
             if 0 < mean * YEAR < 5 and duration >= 90 * DAY and not has_unit:
                 return f"{rain}, which is drier than a desert. {mend}"

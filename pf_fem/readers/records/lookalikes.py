@@ -75,10 +75,11 @@ _LOOKALIKES: dict[Quantity, list[Lookalike]] = {
     ],
     "precipitation": [
         Lookalike(
-            "snow ?depth|d snow|snow on|snwd|sde?",
+            "snow ?depth|d snow|snow on|snwd|sde?|^(?:swe|wteq|wesd)",
             "the snow that lies",
             "Choose what falls, or give this as snow.depth.",
-        )
+        ),
+        Lookalike("precipitable|tcwv?|water vapou?r", "the water in the air", "Choose what falls."),
     ],
 }
 

@@ -144,7 +144,7 @@ def _check_name(
     if quantity == "shortwave" and words.startswith("srad") and by_day:
         problem = f"{label} is Daymet's mean over the daylight alone."
         raise InputError(f"{problem} Multiply it by dayl / 86400 in a new column.", key="column")
-    if quantity == "precipitation" and not source.unit and source.scale is None:
+    if quantity == "precipitation" and not source.unit and (source.scale is None or not alone):
         _check_water(label, words, stated_unit(layout, index, quantity))
 
 
@@ -157,7 +157,7 @@ def _check_water(label: str, words: str, unit: Unit | None) -> None:
     if fresh and not re.search(r"\b(?:water|swe|w e|we)\b", words):
         raise InputError(
             f"{label} is a depth of new snow, and not of water. Choose the total precipitation, or "
-            "set scale to the new snow's density over 1000, such as scale = 0.1.",
+            "give this column alone, with the new snow's density over 1000, as in scale = 0.1.",
             key="scale",
         )
 
