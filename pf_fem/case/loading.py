@@ -40,8 +40,13 @@ def read_one(series: Series, quantity: Quantity, start: datetime | None, end: fl
     """For a run from `start` to `end` (s), which it must cover with possible values."""
     samples = series.load(quantity.kind, start, end)
     samples.require(0.0, end)
-    vetted = _as_weather if quantity.kind in weather.KINDS else _within_range
-    return vetted(samples, quantity, end)
+    if quantity.kind not in weather.KINDS:
+        return _within_range(samples, quantity, end)
+    try:
+        return _as_weather(samples, quantity, end)
+    except InputError as error:  # What the reader doubted may well be the cause.
+        problem = "\nNote: ".join([error.problem, *samples.doubts])
+        raise InputError(problem, samples.file) from None
 
 
 def doubts_about(series: dict[str, Samples]) -> Iterator[str]:
@@ -84,10 +89,7 @@ def _as_weather(samples: Samples, quantity: Quantity, end: float) -> Samples:
     widths = np.diff(samples.times)[sound[1:]]
     mean = np.average(values[1:][sound[1:]], weights=widths)
     climate = weather.Climate(values[sound].max(), mean, widths.sum())
-    try:
-        doubt = weather.judge(quantity.kind, climate, True, samples.has_unit)
-    except InputError as error:
-        raise error.within(samples.file) from None
+    doubt = weather.judge(quantity.kind, climate, in_series=True, has_unit=samples.has_unit)
     return replace(samples, doubts=(*samples.doubts, doubt)) if doubt else samples
 
 

@@ -66,6 +66,7 @@ def advice(kind: Quantity, value: float, in_series: bool) -> str:
 
 def wettest(duration: float) -> float:
     """kg/(m² s): the envelope of the world's records of rain, 422 mm · hours^0.475, and a third."""
+    duration = min(duration, YEAR)  # One wet year can follow another.
     return 4 / 3 * 422 * (duration / HOUR) ** 0.475 / duration
 
 

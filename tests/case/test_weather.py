@@ -15,6 +15,7 @@ from pf_fem.case.loading import read_one
 from pf_fem.case.samples import Samples
 from pf_fem.case.values import (
     DEW_POINT,
+    HEAD,
     HUMIDITY,
     LONGWAVE,
     PRECIPITATION,
@@ -88,6 +89,7 @@ def total(samples, begin, end, steps):
         (PRECIPITATION, "pr (kg m-2 s-1)", 1e-4, 1e-4),
         (SNOW_DENSITY, "rho (g/cm3)", 0.3, 300),
         (WATER_FLUX, "recharge (mm/yr)", 31.5576, 1e-9),
+        (HEAD, "level (cm H2O)", -150, -1.5),
         (DEW_POINT, "Td (°F)", 14, -10),
         (DEW_POINT, "vp (hPa)", 12.2603, 10),
         (DEW_POINT, "q (g/kg),p (hPa)", [7.6614, 1000], 10),
@@ -257,6 +259,24 @@ def test_a_single_shower_in_era5_land_is_not_counted_every_hour(tmp_path):
     dataset["tp"][7:25] = 0.003
     samples = read(PRECIPITATION, save(dataset, tmp_path / "land.nc"), "tp", location=CORNER)
     assert total(samples, 0, 2 * DAY, 2) == pytest.approx(3)
+
+
+def test_era5_by_the_day_and_by_the_month(tmp_path):
+    daily = ecmwf(land=True)[0].isel(valid_time=slice(None, None, 24))
+    file, keys = save(daily, tmp_path / "daily.nc"), {"location": CORNER, "end": 4 * DAY}
+    with pytest.raises(pf.InputError, match=r'"J/m2/d" for daily sums'):
+        read(LONGWAVE, file, "strd", **keys)
+    rain = read(PRECIPITATION, file, "tp", unit="m/d", **keys)
+    assert total(rain, 0, 4 * DAY, 5) == pytest.approx(1000 * hourly(4)["tp"][1:, 1, 1].sum())
+
+    first_days = "valid_time", [0, 31, 61, 92, 123], {"units": "days since 2020-10-01"}
+    file = save(daily.assign_coords(valid_time=first_days), tmp_path / "monthly.nc")
+    rain = read(PRECIPITATION, file, "tp", **keys)
+    assert total(rain, 31 * DAY, 61 * DAY, 7) == pytest.approx(30_000 * daily["tp"][1, 1, 1].item())
+
+
+def test_a_century_in_the_wettest_of_places_passes(table):
+    assert not table(PRECIPITATION, "P (mm/yr)", [11_000] * 101, 8766 * np.arange(101)).doubts
 
 
 def test_fluxnet_and_smet_imply_their_units(tmp_path):

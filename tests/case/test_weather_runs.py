@@ -17,19 +17,19 @@ GROUND = {
 }
 
 
-def under_era5(file, location, step="1 d", **changes):
+def under_era5(file, location, end="365 d", step="1 d", **changes):
     """The longwave is left out, so that the run needs to know where it is."""
 
     def series(column):
-        return {"file": file, "column": column, "location": location}
+        return {"file": file, "column": column, "location": location, "repeat": "4 d"}
 
     top = {
         "air_temperature": series("t2m"),
         "snow": {"precipitation": series("tp")},
         "energy_balance": {key: series(column) for key, column in VARIABLES.items()},
     }
-    time = {"start": "2020-10-01T00:00:00Z", "end": "4 d", "step": step}
-    output = {"probes": {"shallow": {"depth": 0.1}}}
+    time = {"start": "2020-10-01T00:00:00Z", "end": end, "step": step}
+    output = {"year_start": "October"}
     return make_case(**GROUND, boundaries={"top": top}, time=time, output=output, **changes)
 
 
@@ -40,23 +40,23 @@ def era5_land(tmp_path_factory):
 
 
 @pytest.mark.parametrize("step", ["25 min", "1 d"])
-def test_what_falls_in_era5_lies_on_the_ground_or_sublimates(era5_land, tmp_path, step):
-    case = under_era5(era5_land, CORNER, step, site=CORNER)
-    history = pf.run(case, tmp_path / "run").history
-    time, water, latent = (
-        np.asarray(history[key]) for key in ("time", "snow_water:top", "latent_flux:top")
+def test_what_falls_in_era5_lies_on_the_ground(era5_land, tmp_path, step):
+    case = under_era5(era5_land, CORNER, "4 d", step).replace(
+        unset=["boundaries.top.energy_balance"]
     )
-    lost = (np.diff(time) * latent[1:])[water[1:] > 0].sum() / 2.834e6
-    assert water[-1] + lost == pytest.approx(1000 * hourly(4)["tp"][1:, 1, 1].sum(), rel=1e-3)
-    assert pf.Case.from_file(tmp_path / "run/case.toml").boundaries == case.boundaries
+    water = pf.run(case, tmp_path / "run").history["snow_water:top"]
+    assert np.asarray(water)[-1] == pytest.approx(1000 * hourly(4)["tp"][1:, 1, 1].sum(), rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*energy_balance.(long|short)wave")
 def test_a_cell_of_a_map_has_its_own_wind_and_sun(era5_land, tmp_path):
     cells = pf.map(under_era5(era5_land, "all"), tmp_path / "map").to_xarray()
-    alone = pf.run(under_era5(era5_land, CORNER, site=CORNER), tmp_path / "run").to_xarray()
+    case = under_era5(era5_land, CORNER, site=CORNER)
+    alone = pf.run(case, tmp_path / "run").to_xarray()
     found = cells["mean_surface_temperature"]
     assert found.sel(CORNER).item() == pytest.approx(alone[found.name].item(), abs=1e-9)
     assert np.unique(found).size == 4
+    assert pf.Case.from_file(tmp_path / "run/case.toml").boundaries == case.boundaries
 
 
 def with_weather(days=365, snow=None, **keys):

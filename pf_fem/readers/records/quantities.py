@@ -66,7 +66,7 @@ CONSERVED = ("shortwave", "precipitation", "water flux")
 """What counts of these is the total over time."""
 _RATES = ("heat flux", "heat source", "longwave", *CONSERVED)
 """Files may give these as the amount that gathered over a time."""
-_WATER = ("precipitation", "water flux")
+_WATER = ("precipitation", "water flux", "head")
 
 _STATISTIC = "avg|average|mean|min|max|smp|tot"
 _NO_UNIT = re.compile(rf"\W*(?:|deg(?:rees?)?|unitless|dimensionless|unknown|{_STATISTIC})\W*")
