@@ -57,6 +57,8 @@ class Climate(NamedTuple):
 
 def advice(kind: Quantity, value: float, in_series: bool) -> str:
     """How to mend an impossible `value`; nothing for what is not weather."""
+    if value < 0 and kind == "shortwave" and not in_series:
+        return f"{_NET} In an expression, cut off the night with max(0, ...)."
     if value < 0 and kind in _IF_NEGATIVE:
         return _IF_NEGATIVE[kind]
     if kind == "relative humidity" and 200 < value < 320:

@@ -90,6 +90,8 @@ def total(samples, begin, end, steps):
         (SNOW_DENSITY, "rho (g/cm3)", 0.3, 300),
         (WATER_FLUX, "recharge (mm/yr)", 31.5576, 1e-9),
         (HEAD, "level (cm H2O)", -150, -1.5),
+        (TEMPERATURE, "Air (MB)", -5, -5),
+        (PRESSURE, "Air (MB)", 990, 99_000),
         (DEW_POINT, "Td (°F)", 14, -10),
         (DEW_POINT, "vp (hPa)", 12.2603, 10),
         (DEW_POINT, "q (g/kg),p (hPa)", [7.6614, 1000], 10),

@@ -75,6 +75,8 @@ _SOME_UNIT = re.compile(
     r"|\b(?:c?m|s)(?:\^|\*\*)?-[123]\b|^mK$"
 )
 """Text that is a unit, though perhaps not one that we know."""
+_ALSO_LABELS = ("mb", "kn", "kt", "kts", "ly", "mps")
+"""Where such a unit makes no sense it is a site's code, as in "Air (Churchill, MB)"."""
 _SNOW_WATER = re.compile(r"(?i)(?<![a-z])(?:swe|wesd|wteq)(?![a-z])|water[ _]?eq")
 
 
@@ -134,7 +136,7 @@ def stated_unit(
     if unit := next((unit for unit in found if suits(unit, quantity)), None):
         return unit
     mend = "Choose another column, or set unit if the header is wrong."
-    for unit in found:
+    for unit in (unit for unit in found if declared or unit.text.casefold() not in _ALSO_LABELS):
         # Beside a number, a length is the sensor's depth and not the unit of its readings.
         if unit.powers != units.LENGTH or not has_digit(name):
             what = "a sensor's raw signal" if quantity == "other" else f"no {quantity}"
