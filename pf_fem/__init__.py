@@ -24,6 +24,7 @@ _HOMES = {
     "runs.bmi": "Bmi",
     "studies.maps.mapping": "MapResult map",
     "runs.checking": "check",
+    "runs.convergence": "check_convergence",
     "support.errors": "InputError InputWarning Interrupted RunError",
     "studies.fitting.fit": "fit_curve",
     "studies.sweeps.sweep": "SweepResult sweep",

@@ -17,6 +17,7 @@ from pf_fem.support import environment
 from pf_fem.support.errors import InputError, InputWarning, RunError, name_flags
 
 FILE = click.Path(path_type=Path)
+RANKS = click.IntRange(1, 100_000)
 type Command = Callable[..., None]
 
 
@@ -49,24 +50,28 @@ def fills_folder(suffix: str) -> Callable[[Command], Command]:
             ranks: int | None,
             **options: Any,
         ) -> None:
-            if ranks and ranks > 1 and not environment.is_launched():
-                words = sys.argv[1:]
-                end = words.index("--") if "--" in words else len(words)
-                # The last -n wins, so the ranks start no ranks of their own.
-                environment.relaunch(ranks, [*words[:end], "--ranks=1", *words[end:]])
+            _launch(ranks)
             work(_read(case, settings, unset), output or Path(case.stem + suffix), **options)
 
         where = f"The result folder.  [default: CASE's name + {suffix}]"
-        count = click.IntRange(1, 100_000)
         return _decorated(
             command,
             takes_case,
             click.option("-o", "--output", type=FILE, help=where),
-            click.option("-n", "--ranks", type=count, help="Run on this many MPI ranks."),
+            click.option("-n", "--ranks", type=RANKS, help="Run on this many MPI ranks."),
             click.option("--overwrite", is_flag=True, help="Replace an earlier result."),
         )
 
     return decorate
+
+
+def _launch(ranks: int | None) -> None:
+    """Start the same command anew on so many `ranks`, unless it runs on them already."""
+    if ranks and ranks > 1 and not environment.is_launched():
+        words = sys.argv[1:]
+        end = words.index("--") if "--" in words else len(words)
+        # The last -n wins, so the ranks start no ranks of their own.
+        environment.relaunch(ranks, [*words[:end], "--ranks=1", *words[end:]])
 
 
 def _decorated(command: Command, *decorators: Callable[[Command], Command]) -> Command:
@@ -126,13 +131,34 @@ def calibrate(case: Any, output: Path, **options: Any) -> None:
     "--picture", type=FILE, help="Where to draw the mesh.  [default: CASE's name + .mesh.png]"
 )
 @click.option("--no-picture", is_flag=True, help="Draw nothing.")
+@click.option(
+    "--convergence", is_flag=True, help="Also run it, with finer cells and shorter steps."
+)
+@click.option("-n", "--ranks", type=RANKS, help="Make those runs on this many MPI ranks.")
 def check(
-    case: Path, settings: list[str], unset: list[str], picture: Path | None, no_picture: bool
+    case: Path,
+    settings: list[str],
+    unset: list[str],
+    picture: Path | None,
+    no_picture: bool,
+    convergence: bool,
+    ranks: int | None,
 ) -> None:
-    """Read everything, print what was understood, and solve nothing."""
+    """Read everything and print what was understood. Only --convergence solves anything."""
+    if ranks and not convergence:
+        raise InputError("-n goes with --convergence. The check itself takes one rank.")
+    _launch(ranks)
     picture = None if no_picture else picture or Path(f"{case.stem}.mesh.png")
-    read = _read(case, settings, unset)
-    if environment.launched_rank() == 0:
+    read, first = _read(case, settings, unset), environment.launched_rank() == 0
+    if convergence:
+        environment.require_dolfinx()
+        from pf_fem.support.parallel import from_root, world
+
+        from_root(world(), lambda: click.echo(pf.check(read, picture)))
+        found = pf.check_convergence(read, show=click.echo)
+        if first:
+            click.echo(found)
+    elif first:
         click.echo(pf.check(read, picture))
     else:
         environment.require_dolfinx()
@@ -152,6 +178,22 @@ def init(template: str, folder: Path) -> None:
 def report(folder: Path) -> None:
     """Draw a result folder's pictures into one report.html."""
     click.echo(f"Wrote {pf.report(folder)}")
+
+
+@commands.command()
+@click.argument("folders", metavar="DIR DIR...", nargs=-1, required=True, type=FILE)
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    default="comparison.html",
+    show_default=True,
+    help="The page to write.",
+)
+@click.option("--title", help="The page's heading.")
+def compare(folders: tuple[Path, ...], output: Path, title: str | None) -> None:
+    """Set finished runs side by side on one page. Differences count from the first."""
+    click.echo(f"Wrote {pf.compare(folders, output, title=title)}")
 
 
 @commands.command()

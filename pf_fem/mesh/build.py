@@ -15,11 +15,12 @@ from mpi4py import MPI
 from pf_fem.case.meshes import Box, Column, Mesh, TaggedMesh, Terrain
 from pf_fem.mesh import partition
 from pf_fem.mesh.domain import Domain, Part
+from pf_fem.mesh.exchange import Lookup
 from pf_fem.mesh.layers import layer_count, layer_faces
-from pf_fem.readers.meshes.arrays import Group, MeshArrays
+from pf_fem.readers.meshes.arrays import MeshArrays, Share
 from pf_fem.support import limits
 from pf_fem.support.errors import InputError
-from pf_fem.support.parallel import Comm, together
+from pf_fem.support.parallel import Comm, from_root, together
 from pf_fem.support.typing import Floats, Indices, Mask
 
 
@@ -35,8 +36,7 @@ def build_domain(table: Mesh | TaggedMesh, interfaces: Sequence[float], comm: Co
         return Domain(_box(table.box, most, comm), table.axisymmetric)
     kind = next(key for key in ("column", "section", "terrain", "file") if getattr(table, key))
     try:
-        with together(comm):
-            arrays = _arrays(table, interfaces, most) if comm.rank == 0 else None
+        arrays = _share(table, interfaces, most, comm)
     except InputError as error:
         raise error.within(key=f"mesh.{kind}") from None
     return distribute(arrays, table.axisymmetric, comm)
@@ -66,19 +66,40 @@ def _box(box: Box, most: int, comm: Comm) -> Any:
     return meshing.create_box(comm, *shape, partitioner=partitioner)
 
 
-def _arrays(table: Mesh, interfaces: Sequence[float], most: int) -> MeshArrays:
+def _share(table: Mesh, interfaces: Sequence[float], most: int, comm: Comm) -> MeshArrays:
+    """This rank's part of the mesh. Of a kind that cannot come in parts, rank 0 has the whole."""
+    if terrain := table.terrain:
+        from pf_fem.mesh.terrain import layers_under, surface_in
+        from pf_fem.readers.terrain.surface import Request
+
+        choices = dict(terrain.window or ())
+        choices |= {"cell_size": terrain.cell_size, "elevation_unit": terrain.elevation_unit}
+        faces = _faces(terrain, interfaces, most)
+        request = Request(len(faces) - 1, most, **choices)
+        surface = from_root(comm, lambda: surface_in(terrain.file, request))
+        return layers_under(surface, faces, Share(comm.rank, comm.size))
+    if table.file and comm.size > 1:
+        from pf_fem.mesh.shares import read_share
+
+        if share := read_share(table.file, comm):
+            _refuse_beyond(most, comm.allreduce(len(share.cells)))
+            return share
+    with together(comm):
+        whole = _whole(table, interfaces, most) if comm.rank == 0 else None
+    nothing = comm.bcast(whole and _without_cells(whole)) if comm.size > 1 else whole
+    return whole or nothing  # type: ignore[return-value]
+
+
+def _without_cells(arrays: MeshArrays) -> MeshArrays:
+    regions = [replace(group, members=group.members[:0]) for group in arrays.regions]
+    return replace(arrays, points=arrays.points[:0], cells=arrays.cells[:0], regions=regions)
+
+
+def _whole(table: Mesh, interfaces: Sequence[float], most: int) -> MeshArrays:
     if table.column:
         heights = 0.0 - _faces(table.column, interfaces, most)
         first = np.arange(heights.size - 1)
         return MeshArrays(heights[:, None], np.column_stack((first, first + 1)), "interval")
-    if terrain := table.terrain:
-        from pf_fem.mesh.terrain import terrain_mesh
-
-        choices = dict(terrain.window or ())
-        choices |= {"cell_size": terrain.cell_size, "elevation_unit": terrain.elevation_unit}
-        return terrain_mesh(
-            terrain.file, _faces(terrain, interfaces, most), largest=most, **choices
-        )
     if table.section:
         from pf_fem.mesh.sections.meshing import section_mesh
 
@@ -99,26 +120,21 @@ def _faces(layers: Column | Terrain, interfaces: Sequence[float], most: int) -> 
     return layer_faces(depth, interfaces, cells=layers.cells, top_cell=top_cell, growth=growth)
 
 
-def distribute(arrays: MeshArrays | None, axisymmetric: bool, comm: Comm) -> Domain:
-    """Spread the mesh that rank 0 holds over all ranks, with its groups."""
-    header = arrays and (arrays.cell_type, arrays.points.shape[1], arrays.cells.shape, arrays.plan)
-    cell_type, dimension, (count, corners), plan = comm.bcast(header)
-    points = arrays.points if arrays else np.empty((0, dimension))
-    cells = arrays.cells if arrays else np.empty((0, corners), np.int64)
-    element = basix.ufl.element("Lagrange", cell_type, 1, shape=(dimension,))
+def distribute(share: MeshArrays, axisymmetric: bool, comm: Comm) -> Domain:
+    """Partition the mesh of which each rank holds a `share`, with its groups."""
+    count, plan = comm.allreduce(len(share.cells)), share.plan
+    element = basix.ufl.element("Lagrange", share.cell_type, 1, shape=share.points.shape[1:])
     partitioner = partition.by_columns(plan, lambda i: i // (count // math.prod(plan)), comm)
-    mesh = meshing.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
-    domain = Domain(mesh, axisymmetric, notes=comm.bcast(arrays and arrays.notes))
-    domain.doubts += [f"mesh: {doubt}" for doubt in comm.bcast(arrays and arrays.doubts)]
+    mesh = meshing.create_mesh(comm, share.cells, ufl.Mesh(element), share.points, partitioner)
+    domain = Domain(mesh, axisymmetric, notes=list(share.notes))
+    domain.doubts += [f"mesh: {doubt}" for doubt in share.doubts]
 
-    wanted = comm.gather(np.asarray(mesh.topology.original_cell_index))
-    for index, (name, number) in enumerate(comm.bcast(arrays and _labels(arrays.regions))):
-        shares = None
-        if arrays and wanted:
-            member = np.zeros(len(cells), bool)
-            member[arrays.regions[index].members] = True
-            shares = [member[original] for original in wanted]
-        domain.regions.append(Part(name, number, comm.scatter(shares)))
+    if share.regions:
+        lookup = Lookup(comm, len(share.cells), np.asarray(mesh.topology.original_cell_index))
+    for group in share.regions:
+        member = np.zeros(len(share.cells), bool)
+        member[group.members] = True
+        domain.regions.append(Part(group.name, group.number, lookup.fetch(member)))
 
     geometry, nodes = domain.geometry, np.asarray(mesh.geometry.input_global_indices)
 
@@ -127,17 +143,13 @@ def distribute(arrays: MeshArrays | None, axisymmetric: bool, comm: Comm) -> Dom
 
     outer = keys(geometry.exterior.cell, geometry.exterior.side)
     inner = cache(lambda: keys(geometry.interior.cells[:, 0], geometry.interior_side[:, 0]))
-    for group in comm.bcast(arrays and arrays.boundaries):
+    for group in share.boundaries:
         members = np.unique(_keys(group.members))
         part = Part(group.name, group.number, np.isin(outer, members))
         if comm.allreduce(int(part.mask.sum())) < members.size:
             part = replace(part, buried=np.flatnonzero(np.isin(inner(), members)))
         domain.boundaries.append(part)
     return domain
-
-
-def _labels(groups: list[Group]) -> list[tuple[str | None, int | None]]:
-    return [(group.name, group.number) for group in groups]
 
 
 def _keys(facets: Indices) -> Any:

@@ -141,4 +141,5 @@ class Domain:
 def _find(parts: list[Part], name: str | int) -> Part | None:
     named = (part for part in parts if part.name == name)
     numbered = (part for part in parts if part.number is not None and str(part.number) == str(name))
-    return next(named, None) or next(numbered, None)
+    spelt = (part for part in parts if part.name == str(name))
+    return next(named, None) or next(numbered, None) or next(spelt, None)

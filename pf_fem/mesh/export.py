@@ -1,6 +1,7 @@
 """A mesh as the text of a Gmsh file, with its groups."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _TYPES = {  # Gmsh's number for each shape, and the shape of its facets.
 def as_msh(arrays: MeshArrays, comment: str = "") -> str:
     """Format 2.2, which reads back to the same points and cells in the same order.
 
-    A group without a number gets its place in the list, from 1.
+    Gmsh's numbers start at 1. A group with none, or a lower one, gets the next that is free, and
+    the old one as its name if it has no other.
     """
     points, cells, dimension = arrays.points, arrays.cells, arrays.points.shape[1]
     regions, boundaries = _numbered(arrays.regions), _numbered(arrays.boundaries)
@@ -60,4 +62,10 @@ def as_msh(arrays: MeshArrays, comment: str = "") -> str:
 
 
 def _numbered(groups: list[Group]) -> dict[int, Group]:
-    return {place if one.number is None else one.number: one for place, one in enumerate(groups, 1)}
+    numbered, last = {}, max([0, *(group.number or 0 for group in groups)])
+    for group in groups:
+        if group.number is None or group.number < 1:
+            numbered[last := last + 1] = replace(group, name=group.name or str(group.number))
+        else:
+            numbered[group.number] = group
+    return numbered

@@ -54,7 +54,7 @@ def draw_section(model: "Model", section: Section, probes: dict[str, Floats], pa
             axes.add_collection(
                 LineCollection([*segments], colors=[colour], lw=2, capstyle="round")
             )
-        _mark(axes, probes, labelled=axes is panels[-1])
+        _mark(axes, probes, unlabelled=None if axes is panels[-1] else windows[-1])
         axes.set(xlim=window[0], ylim=window[1], aspect="equal")
         axes.set(xlabel="radius (m)" if radial else "x (m)", ylabel=f"{up} (m)")
         axes.ticklabel_format(useOffset=False, style="plain")
@@ -95,10 +95,11 @@ def _windows(section: Section, points: Floats) -> list[Floats]:
     )
 
 
-def _mark(axes: Axes, probes: dict[str, Floats], labelled: bool) -> None:
+def _mark(axes: Axes, probes: dict[str, Floats], unlabelled: Floats | None) -> None:
+    """Dots, with names except within the window that a closer view shows."""
     for name, (x, y) in probes.items():
         axes.plot(x, y, "o", color=INK, markeredgecolor="white", markersize=6)
-        if labelled:
+        if unlabelled is None or not (np.clip([x, y], *unlabelled.T) == [x, y]).all():
             box = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}
             axes.annotate(
                 literal(name), (x, y), (6, 3), textcoords="offset points", size=8, bbox=box

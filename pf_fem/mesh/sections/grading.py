@@ -71,9 +71,11 @@ def _exposed(section: Section, drawing: Drawing) -> Mask:
     shallow = np.fmax.reduce(above, axis=1, initial=0) <= SHALLOW + tolerance
 
     # A face that comes to the surface, and is no stratum from side to side, is fill or a pit.
+    # One with a size of its own may only mark where cells are to be small, and is left to that.
     bounds = shapely.bounds(drawing.faces)
     stratum = _at_a_side(drawing, bounds[:, 0]) & _at_a_side(drawing, bounds[:, 2])
     body = np.isin(np.arange(len(bounds)), left[surface]) & ~stratum
+    body &= np.array([one.size is None for one in section.regions.values()])[drawing.region]
     under_body = (body[left] & (span.real >= 0)) | (body[right] & (span.real <= 0))
 
     base = outer & (middle.imag <= edges.start.imag.min() + tolerance)

@@ -1,9 +1,21 @@
 """A whole mesh as plain arrays: what readers and generators hand to DOLFINx."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+class Share(NamedTuple):
+    """The part of every array that falls to a `rank`."""
+
+    rank: int = 0
+    ranks: int = 1
+
+    def of(self, total: int) -> slice:
+        """Its block of `total` rows."""
+        return slice(total * self.rank // self.ranks, total * (self.rank + 1) // self.ranks)
 
 
 @dataclass(frozen=True)
@@ -18,7 +30,11 @@ class Group:
 
 @dataclass(frozen=True)
 class MeshArrays:
-    """First-order cells of one type, whose last coordinate points up."""
+    """First-order cells of one type, whose last coordinate points up.
+
+    It may be one rank's share: a block of the points, and a block of the cells with their regions.
+    Cells and boundaries then count the points of all ranks, and the boundaries are whole.
+    """
 
     points: NDArray[np.float64]
     """(points, dimension) in metres, each used by some cell."""

@@ -6,7 +6,14 @@ import numpy as np
 
 from pf_fem.readers.meshes.arrays import Group, MeshArrays
 from pf_fem.readers.meshes.elements import SHAPES, UNTAGGED, Block, Elements
-from pf_fem.readers.meshes.nodes import coarse_rounding, first_coincident, flatten, length_error
+from pf_fem.readers.meshes.nodes import (
+    SAME_NODE,
+    coarse_rounding,
+    first_coincident,
+    flatten,
+    length_error,
+    shortest_step,
+)
 from pf_fem.readers.meshes.quality import FACETS, Floats, Indices, check_cells, place, set_keys
 from pf_fem.readers.meshes.split import split_cells, split_faces
 from pf_fem.support.errors import InputError
@@ -112,12 +119,9 @@ def _needed_points(
 ) -> tuple[Floats, Indices]:
     """The distinct corners of the cells, and each old point's index among them, or -1."""
     in_cell, in_use = np.zeros((2, len(points)), dtype=bool)
-    shortest = np.inf
+    shortest = min(shortest_step(points, block.nodes) for block in cell_blocks)
     for block in cell_blocks:
         in_cell[block.nodes] = True
-        for one, other in zip(block.nodes.T[:-1], block.nodes.T[1:], strict=True):
-            steps = np.abs(points[one] - points[other]).max(axis=1)
-            shortest = steps.min(initial=shortest, where=steps > 0)
     for block in blocks:
         if block.dimension == cell_blocks[0].dimension:
             in_use[block.nodes] = True
@@ -126,7 +130,7 @@ def _needed_points(
     others = np.flatnonzero(~in_use & (np.abs(points) < FARTHEST).all(axis=1))
     corners = np.flatnonzero(in_cell)
     candidates = np.r_[corners, others]
-    first = first_coincident(points[candidates], 1e-4 * shortest if shortest < np.inf else 0)
+    first = first_coincident(points[candidates], SAME_NODE * shortest if shortest < np.inf else 0)
     kept = first[: len(corners)] == np.arange(len(corners))
     index = np.full(len(points), -1)
     index[corners[kept]] = np.arange(kept.sum())
@@ -137,8 +141,7 @@ def _needed_points(
             f"Merged {_count(copies, 'node')} with others at the same place, such as "
             f"{place(points[corners[~kept][0]])}, so that heat can pass between their cells."
         )
-    if unused := np.count_nonzero(~in_use & (index < 0)):
-        notes.append(f"Dropped {_count(unused, 'node')} that no cell uses.")
+    notes += about_unused(np.count_nonzero(~in_use & (index < 0)))
     return points[corners[kept]], index
 
 
@@ -166,16 +169,27 @@ def _cells(
     memberships = np.zeros(len(first), dtype=int)
     for region in regions:
         memberships[region.members] += 1
-    if shared := np.count_nonzero(memberships > 1):
-        notes.append(f"Kept {_count(shared, 'cell')} in more than one region.")
-    if not regions:
-        notes.append("The file marks no regions, so materials go by depth or everywhere.")
-    elif outside := np.count_nonzero(memberships == 0):
-        notes.append(f"Kept {_count(outside, 'cell')} in no region.")
+    shared, outside = np.count_nonzero(memberships > 1), np.count_nonzero(memberships == 0)
+    notes += about_regions(len(regions), shared, outside)
     untagged = cell_of[tags == UNTAGGED]
     if repeats := len(nodes) - memberships.sum() - len(_once(untagged)):
         notes.append(f"Dropped {_count(repeats, 'cell')} that the file repeats.")
     return np.ascontiguousarray(nodes[first]), numbers[first], regions
+
+
+def about_regions(regions: int, shared: int | np.integer, outside: int | np.integer) -> list[str]:
+    """Notes on a mesh with so many cells in several regions, and so many in none."""
+    notes = [f"Kept {_count(shared, 'cell')} in more than one region."] if shared else []
+    if not regions:
+        notes.append("The file marks no regions, so materials go by depth or everywhere.")
+    elif outside:
+        notes.append(f"Kept {_count(outside, 'cell')} in no region.")
+    return notes
+
+
+def about_unused(nodes: int | np.integer) -> list[str]:
+    """The note on so many nodes of no cell."""
+    return [f"Dropped {_count(nodes, 'node')} that no cell uses."] if nodes else []
 
 
 def _boundaries(blocks: list[Block], arrays: MeshArrays, names: Names) -> list[Group]:

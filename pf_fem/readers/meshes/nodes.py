@@ -8,6 +8,8 @@ from pf_fem.support.errors import InputError
 
 FLAT = 1e-6
 """A mesh is flat in a direction in which it spans less than this share of its size."""
+SAME_NODE = 1e-4
+"""Nodes closer than this share of the shortest edge are one."""
 
 
 def coarse_rounding(points: Floats) -> Floats:
@@ -27,6 +29,15 @@ def length_error(elements: Elements, rounding: Floats) -> float:
         squares = np.maximum((edges**2).sum(axis=-1), 1e-30)
         worst = (np.abs(edges) @ rounding / squares).max(initial=worst)
     return worst
+
+
+def shortest_step(points: Floats, cells: Indices) -> float:
+    """The least distance (m), along any axis, from a cell's corner to its next at another place."""
+    shortest = np.inf
+    for one, other in zip(cells.T[:-1], cells.T[1:], strict=True):
+        steps = np.abs(points[one] - points[other]).max(axis=1)
+        shortest = steps.min(initial=shortest, where=steps > 0)
+    return shortest
 
 
 def first_coincident(points: Floats, tolerance: float) -> Indices:

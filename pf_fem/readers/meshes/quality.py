@@ -59,13 +59,13 @@ def describe_quality(points: Floats, cells: Indices, cell_type: str) -> Quality:
         len(FACETS[cell_type]) - 1 if _is_simplex(cell_type) else len(FACETS[cell_type]) // 2
     )
     points, cells = points[:, :dimension], np.asarray(cells, dtype=np.int64)
-    centres = _centres(points, cells)
+    centres = centres_of(points, cells)
     shortest, longest, height = np.inf, np.zeros(len(cells)), np.full(len(cells), np.inf)
     for first, second in _edges(cell_type):
         length = _length(points[cells[:, first]] - points[cells[:, second]])
         shortest, longest = min(shortest, length.min()), np.maximum(longest, length)
     for facet in FACETS[cell_type]:
-        height = np.minimum(height, np.abs(_offsets(points, cells[:, facet], centres)))
+        height = np.minimum(height, np.abs(offsets(points, cells[:, facet], centres)))
     height *= dimension + 1 if _is_simplex(cell_type) else 2
 
     facets, owners, (one, other), _ = _pair_facets(cells, cell_type)
@@ -94,7 +94,7 @@ def check_cells(
     `numbers`, or else by their index.
     """
     points, cells = arrays.points, arrays.cells
-    centres = _centres(points, cells)
+    centres = centres_of(points, cells)
 
     def refuse(culprits: Indices, problem: str) -> None:
         if culprits.size:
@@ -104,7 +104,7 @@ def check_cells(
             more = f" (and {others:,} more)" if others else ""
             raise InputError(f"element {number} at {place(centres[cell])}{more} {problem}", file)
 
-    signs = _corner_signs(points, cells, arrays.cell_type)
+    signs = corner_signs(points, cells, arrays.cell_type)
     refuse(
         np.flatnonzero((signs == 0).any(axis=0)),
         "is degenerate: its corners coincide or lie flat; mesh that place again",
@@ -120,20 +120,25 @@ def check_cells(
         "has a facet that three or more cells share (non-manifold); remove the overlapping cells",
     )
     neighbours = owners[np.stack([one, other])]
-    sides = np.sign(_offsets(points, facets[one], centres.take(neighbours, axis=0)))
+    sides = np.sign(offsets(points, facets[one], centres.take(neighbours, axis=0)))
     refuse(
         neighbours[:, sides[0] == sides[1]].ravel(),
         "is inverted: the mesh folds over itself there; mesh that place again",
     )
 
     # There is no ground just beyond an outer facet, unless it is a crack that would insulate.
-    on_facet = _centres(points, facets[outer])
-    beyond = on_facet + 1e-4 * (on_facet - centres[owners[outer]])
+    beyond = just_beyond(points, facets[outer], centres[owners[outer]])
     refuse(
-        owners[outer][_in_other_cell(beyond, owners[outer], arrays, centres)],
+        owners[outer][in_other_cell(beyond, owners[outer], arrays, centres)],
         "touches or overlaps cells with which it shares no facet, so no heat would pass between "
         "them; make the parts share their nodes (in Gmsh: BooleanFragments or Coherence)",
     )
+
+
+def just_beyond(points: Floats, facets: Indices, centres: Floats) -> Floats:
+    """A place a little outside each facet, seen from the centre of its cell."""
+    on_facet = centres_of(points, facets)
+    return on_facet + 1e-4 * (on_facet - centres)
 
 
 def place(point: Floats | tuple[float, ...]) -> str:
@@ -164,7 +169,7 @@ def _pair_facets(cells: Indices, cell_type: str) -> tuple[Indices, Indices, Indi
     return facets, np.arange(len(facets)) // len(local), pairs, alone
 
 
-def _corner_signs(points: Floats, cells: Indices, cell_type: str) -> NDArray[np.int8]:
+def corner_signs(points: Floats, cells: Indices, cell_type: str) -> NDArray[np.int8]:
     """(corners, cells): the sign of the Jacobian, or 0 where round-off could account for it."""
     axes = range(points.shape[1])
     round_off = 4 * np.finfo(float).eps * np.abs(points).max()
@@ -179,7 +184,7 @@ def _corner_signs(points: Floats, cells: Indices, cell_type: str) -> NDArray[np.
     return np.array(signs, dtype=np.int8)
 
 
-def _in_other_cell(
+def in_other_cell(
     probes: Floats, owners: Indices, arrays: MeshArrays, centres: Floats
 ) -> NDArray[np.bool_]:
     """Whether each probe lies in one of the cells nearest to it, apart from its owner."""
@@ -191,7 +196,7 @@ def _in_other_cell(
     cell = nearest[probe, rank]
     for facet in FACETS[arrays.cell_type]:
         both = np.stack([probes[probe], centres[cell]])
-        sides = _offsets(arrays.points, arrays.cells[cell][:, facet], both)
+        sides = offsets(arrays.points, arrays.cells[cell][:, facet], both)
         probe, cell = (kept[sides[0] * sides[1] >= 0] for kept in (probe, cell))
     return np.isin(np.arange(len(probes)), probe)
 
@@ -205,7 +210,8 @@ def _edges(cell_type: str) -> list[tuple[int, int]]:
     return [(a, b) for a, b in pairs if _is_simplex(cell_type) or (a ^ b).bit_count() == 1]
 
 
-def _centres(points: Floats, rows: Indices) -> Floats:
+def centres_of(points: Floats, rows: Indices) -> Floats:
+    """The mean of the points in each row."""
     total = np.zeros((len(rows), points.shape[1]))
     for column in rows.T:
         total += points.take(column, axis=0)  # Several times faster than indexing.
@@ -225,9 +231,9 @@ def _normals(points: Floats, facets: Indices) -> Floats:
     return normals / _length(normals)[:, None]
 
 
-def _offsets(points: Floats, facets: Indices, positions: Floats) -> Floats:
+def offsets(points: Floats, facets: Indices, positions: Floats) -> Floats:
     """The signed distance of each position from the plane of its facet."""
-    return _dot(positions - _centres(points, facets), _normals(points, facets))
+    return _dot(positions - centres_of(points, facets), _normals(points, facets))
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

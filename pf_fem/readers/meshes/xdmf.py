@@ -4,13 +4,14 @@ import math
 import re
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pf_fem.readers.meshes.arrays import Share
 from pf_fem.readers.meshes.elements import SHAPES, UNTAGGED, Block, Elements
 from pf_fem.readers.meshes.tags import choose_tags, is_whole
 from pf_fem.readers.meshes.text import parse_numbers, read_bytes, refuse_xml_links
@@ -32,9 +33,18 @@ MIXED = {  # No count here means that the record gives one.
 FACET_FILES = ["{}_facets", "{}_facet", "{}_boundaries", "{}_facet_region", "facet_{}", "{}_mf"]
 
 
-def read_xdmf(path: Path) -> Elements:
+class _File(NamedTuple):
+    path: Path
+    share: Share | None
+
+
+def read_xdmf(path: Path, share: Share | None = None) -> Elements:
+    """With a `share`, only that block of each array is read, and nodes count among all points.
+
+    A file that cannot be read in blocks then raises `InputError`, sound though it may be.
+    """
     elements = Elements(np.empty((0, 3), np.float32), [])
-    elements.blocks = _read_grids(path, elements)
+    elements.blocks = _read_grids(_File(path, share), elements)
     dimension = max((block.dimension for block in elements.blocks), default=0)
     if any(block.dimension == dimension - 1 for block in elements.blocks):
         return elements
@@ -44,7 +54,7 @@ def read_xdmf(path: Path) -> Elements:
     for beside in (path.with_stem(name) for name in names):
         if beside.is_file():
             try:
-                blocks = _read_grids(beside, elements)
+                blocks = _read_grids(_File(beside, share), elements)
             except InputError as error:
                 raise InputError(error.problem, beside.name) from None
             if facets := [block for block in blocks if block.dimension == dimension - 1]:
@@ -54,9 +64,9 @@ def read_xdmf(path: Path) -> Elements:
     return elements
 
 
-def _read_grids(path: Path, elements: Elements) -> list[Block]:
+def _read_grids(file: _File, elements: Elements) -> list[Block]:
     """The blocks of one file. Its points and notes are added to `elements`."""
-    markup = read_bytes(path)
+    markup = read_bytes(file.path)
     refuse_xml_links(markup)
     try:
         # The text is UTF-8 by now if it was UTF-16, whatever it declares.
@@ -76,11 +86,12 @@ def _read_grids(path: Path, elements: Elements) -> list[Block]:
         geometry = grid.find("Geometry")
         if geometry is None or geometry.find("DataItem") is None:  # It refers to the first grid's.
             geometry = grids[0].find("Geometry")
-        start, end = _add_points(elements, _points(geometry, path))
+        start, end = _add_points(elements, _points(geometry, file))
+        _require_blocks(file, not start and grid.find("Set") is None)
 
-        parts = _topology(grid.findall("Topology")[0], path)
+        parts = _topology(grid.findall("Topology")[0], file)
         arrays = {
-            attribute.get("Name", ""): _array(attribute, path)
+            attribute.get("Name", ""): _array(attribute, file)
             for attribute in grid.findall("Attribute")
             if attribute.get("Center", "").lower() == "cell"
         }
@@ -89,6 +100,7 @@ def _read_grids(path: Path, elements: Elements) -> list[Block]:
         tags = choose_tags(arrays, sum(len(part.nodes) for part in parts), elements.notes)
         for part in parts:
             nodes = np.where((part.nodes >= 0) & (part.nodes < end - start), part.nodes + start, -1)
+            nodes = part.nodes if file.share else nodes
             blocks.append(replace(part, nodes=nodes, tags=tags[part.numbers]))
             name = grid.get("Name", "")
             for tag in set(np.unique(blocks[-1].tags).tolist()) - {UNTAGGED}:
@@ -96,19 +108,19 @@ def _read_grids(path: Path, elements: Elements) -> list[Block]:
                     elements.notes.append(f"Group {tag} joins those of {other!r} and {name!r}.")
         sets += [(group, blocks[len(blocks) - len(parts) :]) for group in grid.findall("Set")]
     for group, own in sets:
-        blocks += _set(group, own, blocks, elements, path)
+        blocks += _set(group, own, blocks, elements, file)
     return blocks
 
 
 def _set(
-    group: Element, own: list[Block], blocks: list[Block], elements: Elements, path: Path
+    group: Element, own: list[Block], blocks: list[Block], elements: Elements, file: _File
 ) -> list[Block]:
     """A named set of a grid's `own` cells, as a group whose number no other block has."""
     name, kind = group.get("Name", ""), group.get("SetType", group.get("Type", "Node"))
     if kind.lower() != "cell":
         elements.notes.append(f"Ignored the {kind} set {name!r}: only sets of cells are groups.")
         return []
-    members = _array(group, path).ravel()
+    members = _array(group, file).ravel()
     if not np.isin(members, np.arange(sum(len(block.nodes) for block in own))).all():
         raise InputError(f"the set {name!r} names a cell that is not in its grid")
     number = 1 + max(int(block.tags.max(initial=0)) for block in blocks)
@@ -143,20 +155,21 @@ def _add_points(elements: Elements, points: NDArray[np.float64]) -> tuple[int, i
     return len(elements.points) - len(points), len(elements.points)
 
 
-def _points(geometry: Any, path: Path) -> NDArray[np.float64]:
+def _points(geometry: Any, file: _File) -> NDArray[np.float64]:
     kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
     if kind not in ("X", "XY", "XYZ"):
         raise InputError(f"the geometry type {kind!r} is not supported; use XY or XYZ")
-    points = _rows(_array(geometry, path), len(kind), "Geometry")
+    points = _rows(_array(geometry, file), len(kind), "Geometry")
     return np.pad(points, [(0, 0), (0, 3 - len(kind))])
 
 
-def _topology(topology: Element, path: Path) -> list[Block]:
+def _topology(topology: Element, file: _File) -> list[Block]:
     kind = topology.get("TopologyType", topology.get("Type", "")).lower()
     shape = next((shape for name, shape in SHAPE_OF_NAME.items() if kind.startswith(name)), None)
     if shape is None and kind != "mixed":
         raise InputError(f"the topology type {kind!r} is not supported; save unstructured cells")
-    data = _array(topology, path)
+    _require_blocks(file, shape is not None)
+    data = _array(topology, file)
     if not is_whole(data):
         raise InputError("the Topology must hold whole numbers")
     data = data.astype(np.int64)
@@ -204,14 +217,17 @@ def _rows(data: NDArray[Any], width: int, what: str) -> NDArray[Any]:
     return data.reshape(-1, width)
 
 
-def _array(parent: Element, path: Path) -> NDArray[Any]:
+def _array(parent: Element, file: _File) -> NDArray[Any]:
     """The numbers of an element's DataItem."""
     item = parent.find("DataItem")
     if item is None or "Reference" in item.attrib or item.get("ItemType", "Uniform") != "Uniform":
         raise InputError(f"the {parent.tag} needs a plain DataItem, not a reference or a formula")
     text, storage = (item.text or "").strip(), item.get("Format", "XML")
     if storage == "HDF":
-        return _dataset(text, path)
+        values = _dataset(text, *file)
+        _require_blocks(file, values.ndim == 2 or parent.tag == "Attribute")
+        return values
+    _require_blocks(file, False)
     if storage != "XML":
         raise InputError(f"data in the format {storage!r} is not supported; save it as HDF5")
     try:
@@ -225,7 +241,12 @@ def _array(parent: Element, path: Path) -> NDArray[Any]:
     return values.reshape(shape).astype(np.int64 if whole else np.float64)
 
 
-def _dataset(address: str, path: Path) -> NDArray[Any]:
+def _require_blocks(file: _File, possible: bool) -> None:
+    if file.share and not possible:
+        raise InputError("it cannot be read in blocks")
+
+
+def _dataset(address: str, path: Path, share: Share | None) -> NDArray[Any]:
     h5py = import_with_own_hdf5("h5py")
 
     name, _, dataset = address.rpartition(":")
@@ -236,6 +257,6 @@ def _dataset(address: str, path: Path) -> NDArray[Any]:
         raise InputError(f"its data file {name!r} is missing; keep the two files together")
     try:
         with h5py.File(file, "r", locking=False) as store:
-            return np.asarray(store[dataset][()])
+            return np.asarray(store[dataset][share.of(len(store[dataset])) if share else ()])
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"cannot read {dataset!r} from {file.name}: {error}") from None
