@@ -29,10 +29,9 @@ GAP_IN_SPACINGS = 6
 ROUNDED_AWAY = 5.0
 """Pa. A vapour pressure of 0 is that of very cold air, in a file that rounds to 0.1 hPa."""
 
-_Parts = Annotated[tuple[Column, ...], Field(min_length=1)]
 Columns = Annotated[
     str | int | tuple[str | int, ...],
-    either(lambda given: int(isinstance(given, list | tuple)), Column, _Parts),
+    either(lambda given: int(isinstance(given, list | tuple)), Column, tuple[Column, ...]),
 ]
 """One column, or several that make one value, as the components of the wind do."""
 

@@ -52,8 +52,7 @@ def read_quantity(
         _check_count(columns, quantity)
         layout = layout or open_record(source, columns)
         indices = [layout.find(column, "column") for column in columns]
-        if len(set(indices)) < len(indices):
-            raise InputError("names one column twice. Remove one.", key="column")
+        _check_count(indices, quantity)  # A name and a position may be one column.
         if quantity in _WEATHER:
             layout = _with_implied_units(layout, indices, quantity)
             for index in indices:
@@ -75,6 +74,8 @@ def read_quantity(
 
 
 def _check_count(columns: Sequence[str | int], quantity: Quantity) -> None:
+    if not columns or len(set(columns)) < len(columns):
+        raise InputError("should name each column once.", key="column")
     if len(columns) > _MOST_COLUMNS.get(quantity, 1):
         raise InputError(
             f"lists {len(columns)} columns. Name one: a list is for the two components of the "
