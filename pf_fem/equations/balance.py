@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import ufl
 
-from pf_fem.assembly.grid import Assembler, Place, values_of
+from pf_fem.assembly.grid import Assembler, Grid, Place, values_of
+from pf_fem.assembly.loops import Loops
 from pf_fem.assembly.system import System
-from pf_fem.equations import heat
+from pf_fem.equations import advection, heat
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.process import Process
 from pf_fem.support.compiled import bind, compiled
@@ -47,7 +48,10 @@ class Equations:
     def __init__(self, fields: Fields, processes: Sequence[Process], assembler: Assembler) -> None:
         self._fields, grid = fields, fields.grid
         u, k, v = fields.temperature, fields.conductivity, ufl.TestFunction(fields.space)
-        conduction = (heat.hybrid if fields.hybrid else heat.two_point)(fields, v)
+        conduction = (heat.hybrid if fields.hybrid else heat.two_point)(fields.medium, v)
+        if fields.carried:
+            carrying = advection.hybrid if fields.hybrid else advection.two_point
+            conduction = carrying(fields.medium, fields.carried, conduction, v)
         terms = [form for process in processes for form in process.terms(v)]
         cell_form = sum(terms, heat.storage(fields, v) + conduction.cells)
 
@@ -119,6 +123,15 @@ class Equations:
         """Fill `system`. All ranks."""
         self.kernels[1]()
         self.system.finish(np.append(self._pinned, self._fields.idle_facets))
+
+
+def assembler_for(assembly: str, grid: Grid) -> Assembler:
+    """The one that `solver.assembly` names."""
+    if assembly == "cached":
+        return Loops(grid)
+    from pf_fem.assembly.dolfinx_forms import DolfinxForms
+
+    return DolfinxForms(grid)
 
 
 def _integrand(form: Any) -> Any:

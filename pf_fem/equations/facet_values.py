@@ -38,7 +38,7 @@ def facet_values(fields: Fields, cells: Indices | None = None) -> FacetValues:
         )
         grid.interior, count = Interior._make(array[used] for array in grid.interior), used.size
     temperature = np.zeros(count + fields.skin.cell.size)
-    u, (ρ, q, q_out) = fields.temperature, two_point_flux(fields, grid)
+    u, (ρ, q, q_out) = fields.temperature, two_point_flux(fields.medium._replace(grid=grid))
     inner = BETWEEN, u("+") - ρ("+") * q, temperature[:count]
     refresh = Loops(grid).values([inner, (SKIN, u - ρ * q_out, temperature[count:])])
     return FacetValues(temperature, index.astype(np.uint32, copy=False), refresh)
@@ -53,4 +53,6 @@ def heat_flux(fields: Fields, facets: FacetValues) -> Floats:
         weights = sides_of(geometry, cells).gradient_weights(geometry.volume[cells])
         fall = state.temperature[cells, None] - facets.temperature[facets.place[cells]]
         flux[cells] = ((state.conductivity[cells, None] * fall)[:, None] @ weights)[:, 0]
+    if fields.sideways is not None:
+        flux[:, : fields.domain.dimension - 1] *= fields.sideways.x.array[: geometry.owned, None]
     return flux

@@ -26,6 +26,32 @@ class Conditions(NamedTuple):
     one_way: Mask
     """Heat can leave but not enter: a thermosyphon."""
 
+    @classmethod
+    def closed(cls, count: int) -> "Conditions":
+        """For so many facets, through which nothing passes."""
+        return cls(np.zeros(count), np.full(count, np.inf), np.zeros(count), np.zeros(count, bool))
+
+
+class Medium(NamedTuple):
+    """Something flows as −k grad u: heat down the temperature, or water and air down their head."""
+
+    grid: Grid
+    u: Any
+    k: Any
+    on_facets: Floats
+    """u on the facets, if they have unknowns."""
+    outside: Conditions
+    sideways: Any = None
+
+
+class Carried(NamedTuple):
+    """Flows of water and air times their heat capacity. No cell gains or loses any."""
+
+    inner: Floats
+    """W/(m² K) from "+" to "−" at each interior facet; if hybrid, W/K out by (side, cell)."""
+    skin: Floats
+    """W/(m² K) out of the ground at each facet of the skin; if hybrid, at each numbered facet."""
+
 
 class Fields:
     """DG0 functions in °C, J/m³, W/(m K) and W/m³. `cells` lets the closures write into them.
@@ -41,6 +67,8 @@ class Fields:
         """Whether the Jacobian is, when k is lagged."""
         self.sideways: Any = None
         """The conductivity across the vertical over that along it, as a function; None for 1."""
+        self.carried: Carried | None = None
+        """What carries heat, if anything flows."""
         self.hybrid = bool(hybrid or domain.geometry.skew or domain.comm.allreduce(buried.size))
         """Whether the facets have temperatures of their own, as skew cells and `buried` need."""
         self.skin = make_skin(domain.geometry, buried, centroids=self.hybrid)
@@ -88,9 +116,13 @@ class Fields:
 
         self.step = fem.Constant(domain.mesh, 1.0)
 
-        count = self.skin.cell.size
-        insulating = np.zeros(count), np.full(count, np.inf), np.zeros(count), np.zeros(count, bool)
-        self.facets = Conditions(*insulating)
+        self.facets = Conditions.closed(self.skin.cell.size)
+
+    @property
+    def medium(self) -> Medium:
+        """The ground as a conductor of heat."""
+        state = self.temperature, self.conductivity, self.facet_temperature
+        return Medium(self.grid, *state, self.facets, self.sideways)
 
     def arrange(self, present: Mask) -> None:
         """The cells have been given other materials, and only some are `present`."""

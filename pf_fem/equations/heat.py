@@ -5,6 +5,7 @@
 The closures give the enthalpy w and the conductivity k from the temperature u, cell by cell.
 Conduction is `two_point` on rectangular grids, which is the paper's cell-centred differences. On
 other cells it is `hybrid`, which keeps the facet temperatures that those differences eliminate.
+Darcy's law has the same forms in another `Medium`, and `advection` adds the heat that flows carry.
 """
 
 from collections.abc import Sequence
@@ -13,8 +14,8 @@ from typing import Any, NamedTuple
 import ufl
 from ufl import dot, jump
 
-from pf_fem.assembly.grid import Grid, Place
-from pf_fem.equations.fields import Fields
+from pf_fem.assembly.grid import Place
+from pf_fem.equations.fields import Fields, Medium
 from pf_fem.mesh.sides import has_slivers
 
 CONTACT = 1e-30
@@ -40,43 +41,39 @@ def storage(fields: Fields, v: Any) -> Any:
     return ((w - w_old) / τ - f) * v * fields.grid.dx
 
 
-def outflow(fields: Fields, u: Any, ρ: Any) -> Any:
+def outflow(medium: Medium, u: Any, ρ: Any) -> Any:
     """Every boundary law: W/m² out of ground at temperature u, a resistance ρ from the facet."""
-    outside, resistance, given, one_way = (fields.grid.symbol(Place.SKIN, a) for a in fields.facets)
+    outside, resistance, given, one_way = (medium.grid.symbol(Place.SKIN, a) for a in medium.outside)
     idle = ufl.And(ufl.gt(one_way, 0), ufl.le(u, outside))
     return ufl.conditional(idle, 0, (u - outside) / (ρ + resistance)) - given
 
 
-def two_point_flux(fields: Fields, grid: Grid) -> tuple[Any, Any, Any]:
+def two_point_flux(medium: Medium) -> tuple[Any, Any, Any]:
     """The resistance ρ from a centre to a facet; W/m² between cells; W/m² out at the skin."""
-    u, ρ = fields.temperature, grid.distance / fields.conductivity
-    return ρ, jump(u) / (ρ("+") + ρ("-")), outflow(fields, u, ρ)
+    u, ρ = medium.u, medium.grid.distance / medium.k
+    return ρ, jump(u) / (ρ("+") + ρ("-")), outflow(medium, u, ρ)
 
 
-def two_point(fields: Fields, v: Any) -> Conduction:
+def two_point(medium: Medium, v: Any) -> Conduction:
     """Cell-centred differences, with harmonic means of k."""
-    grid = fields.grid
-    _, q, q_out = two_point_flux(fields, grid)
+    grid = medium.grid
+    _, q, q_out = two_point_flux(medium)
     return Conduction(q * jump(v) * grid.dS + q_out * v * grid.ds, q_out)
 
 
-def hybrid(fields: Fields, v: Any) -> Conduction:
-    """The hybrid mimetic scheme (Droniou, Eymard, Gallouët and Herbin 2010).
+def hybrid_flux(medium: Medium, rise: Any) -> Any:
+    """W/m³ out through each side of a cell K, where those sides are warmer than K by `rise`.
 
-    A cell K sees the temperatures λ of its facets as a vector. Green's theorem makes a gradient g
-    of them, and s is what that gradient fails to explain. The flows are the derivative of the
-    energy k (|K| g · g + s · D s) / 2, which is convex on any cell. On a rectangle they are
-    k D (u − λ).
+    Green's theorem makes a gradient g of the rises, and s is what that gradient fails to explain.
+    The flows are the derivative of the energy k (|K| g · g + s · D s) / 2, which is convex on any
+    cell. On a rectangle they are −k D rise.
     """
-    grid, u, k = fields.grid, fields.temperature, fields.conductivity
+    grid, dimension = medium.grid, medium.grid.domain.dimension
     sides, volume, R = range(grid.side_count), grid.volume, grid.arm
     N = ufl.diag(grid.area) * grid.normal
-    λ, λ_skin = (grid.symbol(at, fields.facet_temperature) for at in (Place.SIDES, Place.TRACE))
-    μ, μ_skin = (ufl.TestFunction(grid.space(at)) for at in (Place.SIDES, Place.TRACE))
-    rise = ufl.as_vector([λ[f] - u for f in sides])
 
     def drawn_in(rise: Any, A: Any) -> Any:
-        """W/m³ in through each facet, for the conductivity A and facets warmer by `rise`."""
+        """W/m³ in through each facet, for the conductivity A."""
         n = [grid.normal[f, :] for f in sides]
         along = [1 if A is one else dot(n[f], A * n[f]) for f in sides]
         D = ufl.diag(ufl.as_vector([along[f] * grid.area[f] / dot(n[f], R[f, :]) for f in sides]))
@@ -86,17 +83,28 @@ def hybrid(fields: Fields, v: Any) -> Conduction:
 
     def conducted(A: Any) -> Any:
         # That is linear, so it is one symmetric matrix: quicker, but it loses digits in slivers.
-        if has_slivers(fields.domain):
+        if has_slivers(grid.domain):
             return drawn_in(rise, A)
         return ufl.sym(drawn_in(ufl.Identity(len(sides)), A)) * rise
 
-    one = ufl.Identity(fields.domain.dimension)
-    if fields.sideways is None:
-        flow = -k * conducted(one)
-    else:
-        vertical = ufl.outer(up := one[fields.domain.dimension - 1, :], up)
-        flow = -k * (conducted(vertical) + fields.sideways * conducted(one - vertical))
-    q_out = outflow(fields, λ_skin, CONTACT)
+    one = ufl.Identity(dimension)
+    if medium.sideways is None:
+        return -medium.k * conducted(one)
+    vertical = ufl.outer(up := one[dimension - 1, :], up)
+    return -medium.k * (conducted(vertical) + medium.sideways * conducted(one - vertical))
+
+
+def hybrid(medium: Medium, v: Any) -> Conduction:
+    """The hybrid mimetic scheme (Droniou, Eymard, Gallouët and Herbin 2010).
+
+    A cell sees the temperatures λ of its facets as a vector. Each facet has an equation of its
+    own: it passes on all the heat that reaches it.
+    """
+    grid = medium.grid
+    λ, λ_skin = (grid.symbol(at, medium.on_facets) for at in (Place.SIDES, Place.TRACE))
+    μ, μ_skin = (ufl.TestFunction(grid.space(at)) for at in (Place.SIDES, Place.TRACE))
+    flow = hybrid_flux(medium, ufl.as_vector([side - medium.u for side in λ]))
+    q_out = outflow(medium, λ_skin, CONTACT)
     balance = -dot(flow, μ) * grid.dx, q_out * μ_skin * grid.ds
     return Conduction(sum(flow) * v * grid.dx, q_out, balance, (λ, λ_skin))
 
