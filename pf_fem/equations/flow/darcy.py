@@ -136,7 +136,7 @@ class Inverse:
             self._part = part = self._matrix.createSubMatrix(self._rows, self._rows, self._part)
             if is_new:
                 part.setOption(PETSc.Mat.Option.SPD, True)
-                part.setOption(PETSc.Mat.Option.SPD_ETERNAL, True)
+                part.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
                 self._unknown, self._known = part.createVecs()
             self._ksp.setOperators(part)
 
