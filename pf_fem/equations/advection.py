@@ -1,8 +1,8 @@
 """The heat that flowing water and air carry, added to the forms of `heat`.
 
 A flow of heat capacity c carries c u from upstream. Alone that would smear fronts, as if the ground
-conducted better, so conduction is scaled by B(P) = P / (exp(P) − 1), where P is the Péclet number of
-the cell. This is exponential fitting (Scharfetter and Gummel 1969). It is central differencing
+conducted better, so conduction is scaled by B(P) = P / (exp(P) − 1), where P is the cell's Péclet
+number. This is exponential fitting (Scharfetter and Gummel 1969). It is central differencing
 where P is small and upwinding where P is large, and it keeps the maximum principle for any P.
 
 A flow crosses the skin at the temperature of the facet, and the boundary's law says what is

@@ -43,7 +43,9 @@ def storage(fields: Fields, v: Any) -> Any:
 
 def outflow(medium: Medium, u: Any, ρ: Any) -> Any:
     """Every boundary law: W/m² out of ground at temperature u, a resistance ρ from the facet."""
-    outside, resistance, given, one_way = (medium.grid.symbol(Place.SKIN, a) for a in medium.outside)
+    outside, resistance, given, one_way = (
+        medium.grid.symbol(Place.SKIN, a) for a in medium.outside
+    )
     idle = ufl.And(ufl.gt(one_way, 0), ufl.le(u, outside))
     return ufl.conditional(idle, 0, (u - outside) / (ρ + resistance)) - given
 

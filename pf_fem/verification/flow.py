@@ -43,7 +43,12 @@ INTERFROST_SOIL: Tables = {
 SAND = INTERFROST_SOIL | {"hydraulic_conductivity": 1.3e-10 * 1000 * 9.81 / 1.793e-3}
 FRONTS = {10: 0.19909, 100: 0.25197}
 """TH1: m after 20 days, by the flux in m/yr, from a spectral solution of the transient problem."""
-THAW_HOURS = {0: (32.4, 34.7, 41.7), 3: (18.1, 18.9, 20.7), 9: (10.8, 11.8, 12.8), 15: (8.6, 9.2, 10.1)}
+THAW_HOURS = {
+    0: (32.4, 34.7, 41.7),
+    3: (18.1, 18.9, 20.7),
+    9: (10.8, 11.8, 12.8),
+    15: (8.6, 9.2, 10.1),
+}
 """TH2: the least, the median and the greatest of the published codes, by the gradient in %."""
 CLOSING_HOURS = 4.94
 """TH3 at 3 %: when the centre freezes. This is from an independent solver, and is not published."""
@@ -102,7 +107,7 @@ def talik_on_squares(count: int, gradient: float, step: str, end: str) -> pf.Cas
     """With so many cells a metre, of which those that the disc cuts have their mean enthalpy."""
     u = np.linspace(-5, 5, 2001)
     liquid = 0.05 + 0.95 * np.exp(-np.square(u.clip(max=0) / 0.5))
-    frozen, thawed = SAND["heat_capacity"].values()
+    frozen, thawed = INTERFROST_SOIL["heat_capacity"].values()
     sensible = np.cumsum(frozen + (thawed - frozen) * liquid) * (u[1] - u[0])
     w = sensible + SAND["latent_heat"] * SAND["water_content"] * liquid
     offsets = (np.arange(16) - 7.5) / 16 / count
@@ -165,7 +170,9 @@ def washed_inclusion() -> Iterator[Check]:
     """TH2 at 3 %, on 2.1 cm cells. The ground beyond x = 1.5 m is downstream, yet it matters."""
     mesh = {"box": {"size": [3.0, 0.5], "cells": [144, 24]}}
     result, (least, _, most) = pf.run(inclusion(mesh, 3, "10 min", "21 h")), THAW_HOURS[3]
-    yield Check("the last ice melts after (h)", hours_to_zero(result.history, "coldest"), most, least)
+    yield Check(
+        "the last ice melts after (h)", hours_to_zero(result.history, "coldest"), most, least
+    )
     yield from _closure(result)
 
 

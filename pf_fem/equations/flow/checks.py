@@ -24,7 +24,9 @@ def check_openings(case: Case, fields: Fields, drivers: Drivers) -> None:
     behind = np.stack((skin.cell, skin.cell))
     behind[1, skin.cell.size - skin.buried.size :] = fields.grid.interior.cells[skin.buried, 1]
     for name, boundary in case.boundaries.items():
-        for key in filter(None, (boundary.water_key, boundary.open_to_air and "open_to_air")):
+        for key in filter(
+            None, (boundary.water_key, "open_to_air" if boundary.open_to_air else None)
+        ):
             passes = np.array([bool(getattr(material, NEEDS[key])) for material in materials])
             if not staged:
                 beside = fields.cells.material[behind[:, drivers.facets[name]]]
@@ -46,7 +48,11 @@ def doubts_about(case: Case, dimension: int) -> Iterator[str]:
                 f"materials.{name}.hydraulic_conductivity has no effect, since no boundary has a "
                 "head or a water_flux."
             )
-        if material.hydraulic_conductivity and not material.water_content and material.impedance != 0:
+        if (
+            material.hydraulic_conductivity
+            and not material.water_content
+            and material.impedance != 0
+        ):
             yield (
                 f"materials.{name} has no water_content, so ice never blocks it and water flows "
                 "through it at any temperature. Give it one, or set impedance = 0 if that is meant."

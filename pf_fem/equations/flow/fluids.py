@@ -19,10 +19,10 @@ from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats, Indices, Mask
 
 CONTRAST = 1e-12
-"""No conductivity counts as less than this share of the greatest, which doubles could not resolve."""
+"""No conductivity counts as less than this share of the greatest: round-off would hide it."""
 BALANCED = 1e-6
 """Fluxes that cancel to this share were meant to."""
-TURNS = 1.0
+TURNS = 2.0
 """A step may be this many times as long as convection takes to turn its own buoyancy round."""
 
 
@@ -119,7 +119,7 @@ class Water(Fluid):
             self._solved = [K.copy(), head, inflow]
 
     def _balanced(self, inflow: Floats) -> Floats:
-        """Saturated ground stores nothing, so a body without a head must pass on all that it gets."""
+        """Saturated ground stores nothing, so a body with no head must pass on all it gets."""
         darcy, bodies = self.darcy, self.darcy.bodies
         if not darcy.floating.any():
             return inflow
@@ -152,7 +152,9 @@ class Air(Fluid):
         openings = [name for name, boundary in case.boundaries.items() if boundary.open_to_air]
         self._ambient = ambient = fem.Constant(fields.domain.mesh, 0.0)
         buoyancy: Buoyancy = lambda u: fluids.AIR_EXPANSION * (u - ambient)  # noqa: E731
-        super().__init__(fields, drivers, Darcy(fields, assembler, buoyancy), conductivity, openings)
+        super().__init__(
+            fields, drivers, Darcy(fields, assembler, buoyancy), conductivity, openings
+        )
 
     def renew(self) -> None:
         self._follow_stages()
@@ -178,7 +180,11 @@ class Air(Fluid):
         """The mean over the open faces, or over the fill if it has none."""
         fields, darcy, outside = self._fields, self.darcy, self._fields.facets
         u, volume = fields.cells.temperature, fields.domain.geometry.volume
-        faces = fields.facet_temperature[fields.grid.skin_facet] if fields.hybrid else u[fields.skin.cell]
+        faces = (
+            fields.facet_temperature[fields.grid.skin_facet]
+            if fields.hybrid
+            else u[fields.skin.cell]
+        )
         for facets, values in self._given("air_temperature"):
             faces[facets] = values
         faces = np.where(outside.resistance == 0, outside.temperature, faces)

@@ -97,7 +97,9 @@ class Flow(Process):
         for fluid in self._fluids:
             *named, exchanged, moved, imbalance = self._volumes[fluid.name].tolist()
             entries[fluid.name] = {
-                "boundaries": {name: named[self._drivers.names.index(name)] for name in fluid.openings},
+                "boundaries": {
+                    name: named[self._drivers.names.index(name)] for name in fluid.openings
+                },
                 "exchanged": exchanged,
                 "error": imbalance / moved if moved else 0.0,
             }

@@ -2,8 +2,8 @@
 
     div q = 0,      q = −K (grad h − b e)
 
-Here b is the buoyancy, and e points up. A scheme holds the flows through all facets. It adds to them
-those of one change of head after another, and never works them out from the sum of those changes:
+Here b is the buoyancy, and e points up. A scheme holds the flows through all facets. It adds to
+them those of one change of head after another, and never works them out from the whole head:
 beside ice, the head of thawed ground is level to within its own round-off.
 """
 
@@ -57,14 +57,16 @@ class TwoPoint:
             # Buoyancy is worth so much head between each cell's centre and the facet.
             height = fields.domain.geometry.centre[:, fields.domain.dimension - 1]
             rise = (height[far] - height[near]) / interior.distance.sum(axis=1)
-            rise_out = (skin.centre[:, fields.domain.dimension - 1] - height[skin.cell]) / skin.distance
+            rise_out = (
+                skin.centre[:, fields.domain.dimension - 1] - height[skin.cell]
+            ) / skin.distance
             lift = b(fields.temperature) * grid.distance
             between = grid.symbol(Place.BETWEEN, rise)("+") * (lift("+") + lift("-"))
             out = heat.outflow(medium, grid.symbol(Place.SKIN, rise_out) * lift, ρ)
             self._begin = evaluating(between / (ρ("+") + ρ("-")), out)
 
     def begin(self, held: Mask, head: Floats, inflow: Floats) -> None:
-        """Take the flows of a zero head. The skin has a `head` where `held`, or an `inflow` (m/s)."""
+        """Start from a zero head. The skin has a `head` where `held`, else an `inflow` (m/s)."""
         outside = self._outside
         outside.temperature[:], outside.heat_flux[:] = head, inflow
         outside.resistance[:], self._h.x.array[:] = np.where(held, 0, np.inf), 0
@@ -134,7 +136,10 @@ class Hybrid:
         self._drive = self._begin = evaluating(rise)
         if b:
             # The mean of both ends is exact in level strata, which then stay at rest on any mesh.
-            ends, up = grid.symbol(Place.SIDES, fields.facet_temperature), fields.domain.dimension - 1
+            ends, up = (
+                grid.symbol(Place.SIDES, fields.facet_temperature),
+                fields.domain.dimension - 1,
+            )
             lift = [b((fields.temperature + u) / 2) * grid.arm[f, up] for f, u in enumerate(ends)]
             self._begin = evaluating([a - c for a, c in zip(rise, lift, strict=True)])
 
@@ -148,7 +153,9 @@ class Hybrid:
 
     def add(self, change: Floats) -> None:
         """As `TwoPoint.add`."""
-        for vector, values in zip((self._h.x, self._λ), np.split(change, [self._owned]), strict=True):
+        for vector, values in zip(
+            (self._h.x, self._λ), np.split(change, [self._owned]), strict=True
+        ):
             vector.array[: values.size] = values
             vector.scatter_forward()
         self._drive()
