@@ -18,9 +18,8 @@ NEEDS = {
 
 
 def check_openings(case: Case, fields: Fields, drivers: Drivers) -> None:
-    """Refuse an opening that lies on tight ground only. All ranks."""
+    """Refuse an opening that lies on tight ground only, at every stage. All ranks."""
     materials, skin = case.materials.values(), fields.skin
-    staged = any(m.since is not None or m.until is not None for m in materials)
     behind = np.stack((skin.cell, skin.cell))
     behind[1, skin.cell.size - skin.buried.size :] = fields.grid.interior.cells[skin.buried, 1]
     for name, boundary in case.boundaries.items():
@@ -28,9 +27,8 @@ def check_openings(case: Case, fields: Fields, drivers: Drivers) -> None:
             None, (boundary.water_key, "open_to_air" if boundary.open_to_air else None)
         ):
             passes = np.array([bool(getattr(material, NEEDS[key])) for material in materials])
-            if not staged:
-                beside = fields.cells.material[behind[:, drivers.facets[name]]]
-                passes &= np.isin(np.arange(passes.size), beside)
+            beside = drivers.timetable.material[:, behind[:, drivers.facets[name]]]
+            passes &= np.isin(np.arange(passes.size), beside)
             if not fields.domain.comm.allreduce(int(passes.sum())):
                 raise InputError(
                     "lies on tight ground only, so nothing can pass it. Give a material there its "
