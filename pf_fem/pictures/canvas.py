@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.colors import BoundaryNorm, ListedColormap, to_rgba_array
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
@@ -21,7 +21,9 @@ from pf_fem.support.typing import Floats
 type Target = str | os.PathLike[str]
 
 INK, COLD, WARM = "#1c2733", "#3b82bd", "#d6503c"
+COLOURS = (COLD, WARM, "#3d9970", "#8e5ea2", "#e0a030", "#17a2b8", "#8c564b", INK)
 DPI = 130
+_EARTHS = ["#d9b779", "#8fb3d1", "#a6c48a", "#d79a8b", "#b7a3cc", "#b9b9b9", "#86c5bd", "#e6d88a"]
 _STAMP = "pf-fem"
 
 
@@ -52,6 +54,26 @@ def legend(owner: Any, handles: list[Any], names: list[str], **options: Any) -> 
     box = owner.legend(handles, ["name"] * len(names), frameon=False, fontsize=9, **options)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set_text(literal(name))
+
+
+def palette_of(count: int) -> Floats:
+    """The colours of so many materials, as rows of red, green and blue."""
+    if count <= len(_EARTHS):
+        return to_rgba_array(_EARTHS[:count])[:, :3]
+    # Golden-ratio steps keep neighbours apart, however many there are.
+    return 0.35 + 0.6 * colormaps["turbo"](np.arange(count) * 0.618 % 1)[:, :3]
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """Of one among several lines. Dashes tell them apart on grey paper too."""
+    dashes = "-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2)), (0, (9, 2))
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": dashes[number % len(dashes)]}
+
+
+def key_above(figure: Figure, handles: list[Any], names: list[str]) -> None:
+    """A legend over all panels, in as many columns as fit."""
+    columns = max(115 // (max(map(len, names)) + 9), 1)
+    legend(figure, handles, names, loc="outside upper left", ncols=columns, handlelength=2.6)
 
 
 class Scale(ScalarMappable):

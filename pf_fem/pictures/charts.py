@@ -1,62 +1,55 @@
 """The report's charts of series: probes, loops, measurements, energy and effort."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pf_fem.pictures.canvas import COLD, INK, WARM, legend, literal, panels
-from pf_fem.support.typing import Floats
+from pf_fem.pictures.canvas import COLD, COLOURS, INK, WARM, legend, literal, panels
+from pf_fem.pictures.clock import BANDS, Clock
 from pf_fem.support.units import SECONDS_IN, YEAR, format_duration
 
-MOST_POINTS = 4000
-LOOP_STEPS = 20_000
 OUTSIDE = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
 
-
-def decimate(values: Floats) -> np.ndarray:
-    """The indices of about `MOST_POINTS` of `values`, with the extremes of every stretch."""
-    if values.size <= MOST_POINTS:
-        return np.arange(values.size)
-    length = -(-2 * values.size // MOST_POINTS)
-    stretches = np.pad(values, (0, -values.size % length), "edge").reshape(-1, length)
-    first = length * np.arange(len(stretches))
-    picks = [0, values.size - 1], first + stretches.argmin(1), first + stretches.argmax(1)
-    return np.unique(np.concatenate(picks))
+type Curves = dict[str, tuple[Any, Any]]
+"""By its name, the times (s) and the values of each series in a panel."""
 
 
-class Clock:
-    """The time axis of a run that has lasted `seconds`: dates from a `start`, or else a unit."""
+def stacked(
+    rows: dict[str, Curves],
+    clock: Clock,
+    height: float = 1.7,
+    order: Sequence[str] = (),
+    details: bool = True,
+) -> tuple[Figure, str]:
+    """A panel for each of `rows`, by its title, and what a caption must say of them.
 
-    def __init__(self, start: str | None, seconds: float) -> None:
-        self._start = np.datetime64(start[:19], "ms") if start and seconds < 1000 * YEAR else None
-        self._unit, self._seconds = format_duration(seconds).split()[1], seconds
-
-    def __call__(self, seconds: Any) -> np.ndarray:
-        if self._start is None:
-            return np.asarray(seconds) / SECONDS_IN[self._unit]
-        return self._start + (1e3 * np.asarray(seconds)).astype("m8[ms]")
-
-    def plot(self, axes: Axes, time: Any, values: Any, **style: Any) -> None:
-        """Draw one series, decimated."""
-        time, values = np.asarray(time, float), np.asarray(values, float)
-        kept = decimate(values)
-        style.setdefault("linewidth", 1.2)
-        axes.plot(self(time[kept]), values[kept], **style)
-
-    def label(self, axes: Axes, ticks: int = 9) -> None:
-        """Make the horizontal axis of `axes` the time."""
-        axes.set_xlim(*self([0, self._seconds]))
-        if self._start is None:
-            axes.set_xlabel(f"time ({self._unit})")
-        else:
-            locator = AutoDateLocator(minticks=3, maxticks=ticks)
-            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    A long run is drawn by year, beside the `details` of its last two years. A name that is in
+    `order` has the same colour in every panel.
+    """
+    is_long = any(clock.smears(time) for row in rows.values() for time, _ in row.values())
+    clocks = [clock, clock.last_years()] if is_long and details else [clock]
+    shared: dict[str, Any] = {"sharex": "col", "sharey": "row"}
+    shared["width_ratios"] = (5, 2)[: len(clocks)]
+    figure, cells = panels(len(rows), len(clocks), 0.5 + height * len(rows), **shared)
+    for number, (title, curves) in enumerate(rows.items()):
+        row = cells[number * len(clocks) :][: len(clocks)]
+        for axes, own in zip(row, clocks, strict=True):
+            for count, (name, (time, values)) in enumerate(curves.items()):
+                count = order.index(name) if name in order else count
+                own.follow(axes, time, values, color=COLOURS[count % len(COLOURS)])
+        row[0].set_title(literal(title), loc="left", fontsize=10)
+        if any(curves):
+            legend(row[-1], list(row[-1].lines), list(curves), **OUTSIDE)
+    for axes, own, ticks in zip(cells[-len(clocks) :], clocks, (9, 5), strict=False):
+        own.label(axes, ticks)
+    right = " On the right are the last two years in full." if details else ""
+    return figure, f" {BANDS}{right}" if is_long else ""
 
 
 def probes(table: pd.DataFrame, names: list[str], clock: Clock) -> Figure:
@@ -74,11 +67,23 @@ def probes(table: pd.DataFrame, names: list[str], clock: Clock) -> Figure:
     return figure
 
 
+def probes_by_year(table: pd.DataFrame, names: list[str], clock: Clock) -> Figure:
+    """The yearly mean and range of the temperature, in a panel for each probe."""
+    figure, cells = small_multiples(len(names), 3, 2.2, sharex=True)
+    for axes, name in zip(cells, names, strict=True):
+        clock.follow(axes, table["time"], table[name], color=COLD)
+        axes.axhline(0, color=INK, linewidth=0.6)
+        axes.set_title(literal(name), loc="left", fontsize=10)
+    label_times(cells, clock, 3)
+    figure.supylabel("temperature (°C)", fontsize=10)
+    return figure
+
+
 def loops(table: pd.DataFrame, names: list[str]) -> Figure:
-    """Liquid fraction against temperature over the last `LOOP_STEPS`, cooling and warming."""
+    """Liquid fraction against temperature, cooling and warming."""
     figure, cells = small_multiples(len(names), 4, 2.3 if len(names) > 2 else 3.4, sharey=True)
     for axes, name in zip(cells, names, strict=True):
-        path = table[[name, f"{name}_liquid_fraction"]].to_numpy(float)[-LOOP_STEPS:]
+        path = table[[name, f"{name}_liquid_fraction"]].to_numpy(float)
         steps = np.stack((path[:-1], path[1:], np.nan * path[1:]), axis=1)
         cooling = np.diff(path[:, 0]) < 0
         axes.plot(*steps[cooling].reshape(-1, 2).T, color=COLD, linewidth=2.4)
@@ -98,10 +103,13 @@ def loops(table: pd.DataFrame, names: list[str]) -> Figure:
 
 
 def comparison(pairs: pd.DataFrame, depths: list[float], clock: Clock) -> Figure:
-    """Measured and modelled temperature at each of `depths` (m)."""
+    """Measured and modelled temperature at each of `depths` (m); of a long record, by year."""
     figure, cells = small_multiples(len(depths), 3, 2.0, sharex=True)
+    is_long = clock.smears(np.unique(pairs["time"]))
     for axes, depth in zip(cells, depths, strict=True):
         rows = pairs[pairs["depth"] == depth]
+        if is_long:
+            rows = rows.groupby((rows["time"] // YEAR).rename("year")).mean()
         dots = {"marker": ".", "markersize": 2.5 if len(rows) > 100 else 6, "linewidth": 0}
         clock.plot(axes, rows["time"], rows["measured"], color=INK, **dots)
         # No line is drawn across a gap in the measurements.
@@ -110,10 +118,8 @@ def comparison(pairs: pd.DataFrame, depths: list[float], clock: Clock) -> Figure
         broken = np.insert(time, gaps, time[gaps]), np.insert(modelled, gaps, np.nan)
         clock.plot(axes, *broken, color=WARM)
         axes.set_title(f"{depth:g} m", loc="left", fontsize=10)
-        clock.label(axes, ticks=6)
-    for axes in cells[:-3]:
-        axes.set_xlabel("")
-    figure.supylabel("temperature (°C)", fontsize=10)
+    label_times(cells, clock, 3)
+    figure.supylabel(f"{'yearly mean of the pairs' if is_long else 'temperature'} (°C)", size=10)
     _key(figure, cells[0], "measured", "modelled")
     return figure
 
@@ -122,15 +128,16 @@ def energy(history: pd.DataFrame, boundaries: list[str], unit: str, clock: Clock
     """The heat supplied and stored since the start, and what the two differ by."""
     figure, (upper, lower) = panels(2, 1, 4.6, sharex=True, height_ratios=(2, 1))
     supplies = [(f"through {name}", history[f"boundary_heat:{name}"]) for name in boundaries]
-    sources, time, stored = history["source_heat"], history["time"], history["stored_heat"]
-    supplies += [("from sources", sources)] if sources.any() else []
+    others = {"source_heat": "from sources", "material_heat": "with material"}
+    supplies += [(name, history[key]) for key, name in others.items() if np.any(history.get(key))]
+    time, stored = history["time"], history["stored_heat"]
     largest = max(stored.abs().max(), *(heat.abs().max() for _, heat in supplies), 1)
     power = min(int(np.log10(largest) // 3), 5)
     for _, heat in supplies:
-        clock.plot(upper, time, heat / 1e3**power, linewidth=2)
-    clock.plot(upper, time, stored / 1e3**power, color=INK, linestyle="--")
+        clock.follow(upper, time, heat / 1e3**power, linewidth=2)
+    clock.follow(upper, time, stored / 1e3**power, color=INK, linestyle="--")
     legend(upper, list(upper.lines), [*(name for name, _ in supplies), "stored"], **OUTSIDE)
-    clock.plot(lower, time, stored - sum(heat for _, heat in supplies), color=INK)
+    clock.follow(lower, time, stored - sum(heat for _, heat in supplies), color=INK)
     upper.set_ylabel(f"heat ({' kMGTP'[power].strip()}{unit})")
     lower.set_ylabel(f"stored − supplied\n({unit})")
     clock.label(lower)
@@ -142,12 +149,12 @@ def effort(history: pd.DataFrame, clock: Clock) -> Figure:
     time, steps = history["time"][1:], np.diff(history["time"])
     varies = np.ptp(steps) > 1e-6 * steps.max()
     figure, rows = panels(1 + varies, 1, 3.8 if varies else 2.4, sharex=True)
-    clock.plot(rows[0], time, history["iterations"][1:], color=COLD, drawstyle="steps-pre")
+    clock.follow(rows[0], time, history["iterations"][1:], color=COLD, drawstyle="steps-pre")
     rows[0].set(ylabel="iterations a step", ylim=(0, history["iterations"].max() + 1))
     rows[0].yaxis.set_major_locator(MaxNLocator(5, integer=True))
     if varies:
         unit = format_duration(np.median(steps)).split()[1]
-        clock.plot(rows[1], time, steps / SECONDS_IN[unit], color=COLD, drawstyle="steps-pre")
+        clock.follow(rows[1], time, steps / SECONDS_IN[unit], color=COLD, drawstyle="steps-pre")
         rows[1].set(ylabel=f"step ({unit})", ylim=(0, None))
     clock.label(rows[-1])
     return figure
@@ -162,6 +169,14 @@ def small_multiples(count: int, most: int, height: float, **shared: bool) -> tup
         cells[spare].remove()
         cells[spare - columns].tick_params(labelbottom=True)
     return figure, cells[:count]
+
+
+def label_times(cells: list[Axes], clock: Clock, columns: int) -> None:
+    """Give small multiples, in so many `columns`, their time axes."""
+    for axes in cells:
+        clock.label(axes, ticks=6 if min(columns, len(cells)) > 2 else 7)
+    for axes in cells[:-columns]:
+        axes.set_xlabel("")
 
 
 def _key(figure: Figure, axes: Axes, *names: str) -> None:

@@ -10,14 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pf_fem.pictures.canvas import COLD, INK, WARM, legend, literal, panels
-from pf_fem.pictures.charts import Clock, small_multiples
+from pf_fem.pictures.canvas import COLOURS, INK, key_above, line_style, literal, panels
+from pf_fem.pictures.charts import label_times, small_multiples
+from pf_fem.pictures.clock import Clock
 from pf_fem.support.typing import Floats
 
 type Groups = dict[str, np.ndarray]
 """By its label, the members of each group."""
-
-COLOURS = (COLD, WARM, "#3d9970", "#8e5ea2", "#e0a030", "#17a2b8", "#8c564b", INK)
 
 
 def by_year(years: np.ndarray, series: dict[str, Floats], groups: Groups) -> Figure:
@@ -31,31 +30,29 @@ def by_year(years: np.ndarray, series: dict[str, Floats], groups: Groups) -> Fig
 def by_time(time: Floats, series: dict[str, Floats], groups: Groups, clock: Clock) -> Figure:
     """Likewise for (members, times)."""
     figure, cells = _bands(clock(time), series, groups)
-    for axes in cells:
-        clock.label(axes, ticks=7)
-    for axes in cells[:-2]:
-        axes.set_xlabel("")
+    label_times(cells, clock, 2)
     return figure
 
 
 def _bands(x: np.ndarray, series: dict[str, Floats], groups: Groups) -> tuple[Figure, list[Axes]]:
     figure, cells = small_multiples(len(series), 2, 2.5, sharex=True)
     for axes, (title, values) in zip(cells, series.items(), strict=True):
-        for members, colour in zip(groups.values(), COLOURS, strict=False):
+        for number, (members, colour) in enumerate(zip(groups.values(), COLOURS, strict=False)):
             edges = np.nanquantile(values[members], [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
             for low, high in ((0, 4), (1, 3)) if len(members) > 1 else ():
                 axes.fill_between(x, edges[low], edges[high], color=colour, alpha=0.2, linewidth=0)
-            axes.plot(x, edges[2], color=colour, linewidth=1.2)
+            style = line_style(number) if len(members) == 1 else {"color": colour}
+            axes.plot(x, edges[2], linewidth=1.4, **style)
         axes.set_title(literal(title), loc="left", fontsize=10)
-    _name_groups(figure, groups)
+    if len(groups) > 1:
+        key_above(figure, list(cells[0].lines), list(groups))
     return figure, cells
 
 
 def _name_groups(figure: Figure, groups: Groups) -> None:
     if len(groups) > 1:
         handles = [Line2D([], [], color=colour, linewidth=3) for colour in COLOURS[: len(groups)]]
-        columns = max(110 // (max(map(len, groups)) + 8), 1)
-        legend(figure, handles, list(groups), loc="outside upper left", ncols=columns)
+        key_above(figure, handles, list(groups))
 
 
 def importance(share: pd.DataFrame, sign: np.ndarray) -> Figure:

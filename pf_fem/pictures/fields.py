@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Callable, Sequence
-from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -14,11 +13,12 @@ from PIL import Image
 
 from pf_fem.pictures import grids, views
 from pf_fem.pictures.canvas import DPI, Scale, Target, encode, literal, save, write
+from pf_fem.pictures.clock import describe_time
 from pf_fem.pictures.materials import draw_materials
 from pf_fem.results.folder import read_manifest
 from pf_fem.results.result import Result
 from pf_fem.support.errors import InputError, suggest
-from pf_fem.support.units import DAY, format_duration, parse_duration
+from pf_fem.support.units import parse_duration
 
 __all__ = ["animate", "draw_materials", "plot_isosurface", "plot_section", "plot_slice"]
 
@@ -35,7 +35,7 @@ def plot_section(
     title: str | None = None,
     limit: float | None = None,
 ) -> Path:
-    """Draw a 2D result with its 0 °C line and the outlines of its materials.
+    """Draw a 2D result with its 0 °C line, the outlines of its materials, and any streamlines.
 
     `result` may be its folder. The picture goes to `path`, which is returned, and which a notebook
     displays as the picture. The other pictures take these keywords too:
@@ -162,7 +162,7 @@ class Film:
         low, high = self._limits.T
         points = grid.points[grids.corners(grid), : low.size]
         shown = ((points.max(axis=1) >= low) & (points.min(axis=1) <= high)).all(axis=1)
-        return np.abs(grid["temperature"][shown]).max(initial=0)
+        return np.nanmax(np.abs(grid["temperature"][shown]), initial=0)
 
     def still(self, time: float | str | None) -> Any:
         """The figure at `time`, with colours of its own."""
@@ -180,14 +180,6 @@ class Film:
 
 
 def _deepest_front(grid: pv.UnstructuredGrid) -> float:
-    grids.move_to_nodes(grid, "temperature", "depth")
+    grids.move_to_nodes(grid := grids.present(grid), "temperature", "depth")
     front = grid.contour([0.0], scalars="temperature")
     return front["depth"].max() if front.n_cells else 0.0
-
-
-def describe_time(seconds: float, start: str | None) -> str:
-    """A date if the run has a `start`, or else the time since it began."""
-    if start is None:
-        return format_duration(seconds)
-    moment = datetime.fromisoformat(start) + timedelta(seconds=round(seconds))
-    return f"{moment:%Y-%m-%d %H:%M}" if seconds % DAY else f"{moment:%Y-%m-%d}"

@@ -23,8 +23,17 @@ def localised(grid: pv.UnstructuredGrid) -> tuple[pv.UnstructuredGrid, Floats]:
     return moved, shift
 
 
+def present(grid: pv.UnstructuredGrid) -> pv.UnstructuredGrid:
+    """`grid` without the cells that are not there at its stage."""
+    if (there := grid.cell_data["material"] >= 0).all():
+        return grid
+    if not there.any():
+        raise InputError("has no ground at that time: every material is absent.", key="time")
+    return grid.extract_cells(there)
+
+
 def move_to_nodes(grid: pv.UnstructuredGrid, *names: str) -> None:
-    """Turn cell arrays into node arrays, so that they have level sets."""
+    """Turn cell arrays into node arrays, so that they have level sets. NaN cells do not count."""
     nodes, weight = corners(grid), np.ones(grid.n_cells)
     if grid.celltypes[0] in (pv.CellType.QUAD, pv.CellType.HEXAHEDRON):
         # On graded layers, weights of 1 / size interpolate linearly.
@@ -35,7 +44,11 @@ def move_to_nodes(grid: pv.UnstructuredGrid, *names: str) -> None:
         return np.bincount(nodes.ravel(), np.repeat(values, nodes.shape[1]), grid.n_points)
 
     for name in names:
-        grid.point_data[name] = gather(weight * grid.cell_data.pop(name)) / gather(weight)
+        values = np.asarray(grid.cell_data.pop(name))
+        known = np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            total = gather(np.where(known, weight * values, 0.0))
+            grid.point_data[name] = total / gather(weight * known)
 
 
 def window(grid: pv.DataSet, bounds: Sequence[float] | None, dimension: int) -> Floats:

@@ -5,22 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyvista as pv
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
 from pf_fem.pictures import grids, stages
-from pf_fem.pictures.canvas import INK, legend, new_figure, refuse_foreign, save
+from pf_fem.pictures.canvas import INK, legend, new_figure, palette_of, refuse_foreign, save
 from pf_fem.pictures.views import MATTE, add_lines
 from pf_fem.support.errors import RunError
 from pf_fem.support.typing import Floats
 
 if TYPE_CHECKING:
     from pf_fem.equations.model import Model
-
-_EARTHS = ["#d9b779", "#8fb3d1", "#a6c48a", "#d79a8b", "#b7a3cc", "#b9b9b9", "#86c5bd", "#e6d88a"]
 
 
 def draw_materials(model: "Model", path: Path) -> Path:
@@ -31,7 +27,7 @@ def draw_materials(model: "Model", path: Path) -> Path:
     domain, names = model.domain, list(model.case.materials)
     shapes, material = domain.geometry.shapes, model.fields.cells.material
     nodes = shapes.vertices[:, TOPOLOGIES[domain.mesh.topology.cell_name()][1]]
-    palette = _palette(len(names))
+    palette = palette_of(len(names))
     if domain.dimension == 1:
         axes = _column(shapes.points[nodes, 0], palette[material])
     elif domain.dimension == 2:
@@ -46,13 +42,6 @@ def draw_materials(model: "Model", path: Path) -> Path:
     legend(axes, patches, names, loc="upper left", bbox_to_anchor=(1.02, 1), ncols=columns)
     axes.set_title(f"{domain.cell_count:,} cells", loc="left", fontsize=11)
     return save(axes.figure, path)  # type: ignore[arg-type]
-
-
-def _palette(count: int) -> Floats:
-    if count <= len(_EARTHS):
-        return to_rgba_array(_EARTHS[:count])[:, :3]
-    # Golden-ratio steps keep neighbours apart, however many there are.
-    return 0.35 + 0.6 * colormaps["turbo"](np.arange(count) * 0.618 % 1)[:, :3]
 
 
 def _cells(axes: Axes, polygons: Any, colours: Floats) -> None:

@@ -2,8 +2,13 @@
 
 import base64
 import math
+import re
+import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +22,13 @@ from pf_fem.pictures.inline import Drawn
 from pf_fem.results.files import replace_file
 from pf_fem.support.errors import InputError, RunError
 
+MOST_PANELS = 12
+_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+−]?\d+)?( \S+| \(.*\)| to \S+)?|–|all|")
+
 
 @dataclass(frozen=True)
 class Item:
-    """A caption under a picture, under a table whose first row is its header, or by itself."""
+    """A caption under a picture, over a table whose first row is its header, or by itself."""
 
     caption: str
     figure: Figure | None = None
@@ -32,34 +40,76 @@ class Item:
         png = encode(self.figure) if self.figure else b""
         return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
+    @property
+    def worded(self) -> list[bool]:
+        """For each column of the table: whether it holds words, which are set flush left."""
+        columns = zip_longest(*self.rows, fillvalue="")
+        return [not all(map(_NUMBER.fullmatch, column[1:])) for column in columns]
+
+
+type Facts = Iterable[tuple[str, str]]
+type Chapters = Iterable[tuple[str, Iterable[Item]]]
+
 
 def write_page(
     home: Path,
-    facts: Iterable[tuple[str, str]],
+    facts: Facts,
     notices: Iterable[str],
-    sections: Iterable[tuple[str, Iterable[Item]]],
+    chapters: Chapters,
     versions: Mapping[str, str] | None = None,
     case: str = "case.toml",
 ) -> Path:
-    """Write `report.html` into the folder `home`, with its file `case`. Empty sections go."""
+    """Write `report.html` into the folder `home`, under the title of its file `case`."""
+    text = (home / case).read_text(encoding="utf-8") if (home / case).exists() else ""
+    title, name = None, home.resolve().name
+    with suppress(tomllib.TOMLDecodeError):
+        title = tomllib.loads(text).get("title")
+    origin = f"From the folder {name}" if title else ""
+    content = render(title or name, origin, facts, notices, chapters, versions, text)
+    return publish(home / "report.html", content)
+
+
+def render(
+    title: str,
+    subtitle: str,
+    facts: Facts,
+    notices: Iterable[str],
+    chapters: Chapters,
+    versions: Mapping[str, str] | None = None,
+    case: str = "",
+) -> bytes:
+    """The page, without the chapters that are empty. The text of the `case` is its appendix."""
     text = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     options: dict[str, Any] = {"trim_blocks": True, "undefined": jinja2.StrictUndefined}
-    template = jinja2.Environment(autoescape=True, **options).from_string(text)
-    html = template.render(
-        name=home.resolve().name,
+    environment = jinja2.Environment(autoescape=True, **options)
+    environment.filters["with_whole_unit"] = partial(
+        re.sub, r"(?<=[²³mK]) (?=[A-Za-z]\)+$)", "\xa0"
+    )
+    html = environment.from_string(text).render(
+        title=title,
+        subtitle=subtitle,
+        # Escaped by code point, since CSS would take the entities of HTML as they stand.
+        running_title="".join(f"\\{ord(letter):06x}" for letter in title[:90]),
         facts=dict(facts),
         notices=list(notices),
-        sections=[(title, items) for title, parts in sections if (items := list(parts))],
-        case=(home / case).read_text(encoding="utf-8") if (home / case).exists() else "",
+        chapters=[(heading, items) for heading, parts in chapters if (items := list(parts))],
+        case=re.sub(r"\[\n[^\[\]\"{]*\]", _on_one_line, case),
         versions=versions or {"pf-fem": __version__},
     )
-    page, content = home / "report.html", html.encode(errors="replace")
+    return html.encode(errors="replace")
+
+
+def _on_one_line(numbers: re.Match[str]) -> str:
+    return f"[{' '.join(numbers[0][1:-1].split()).rstrip(',')}]"
+
+
+def publish(page: Path, content: bytes) -> Path:
+    """Write a page whole, or say why not."""
     try:
         replace_file(page, content)
     except RunError:
-        raise InputError(
-            "cannot take report.html. Make room, or mend the permissions.", home
-        ) from None
+        problem = f"cannot take {page.name}. Make room, or mend the permissions."
+        raise InputError(problem, page.parent) from None
     return Drawn(page, content)
 
 
@@ -72,3 +122,18 @@ def cell(value: float | None, decimals: int) -> str:
     """A number for a table, or a dash."""
     missing = value is None or math.isnan(value)
     return "–" if missing else f"{value:z.{decimals}f}".replace("-", "−")
+
+
+def short(value: float | None, digits: int = 3) -> str:
+    """The same with so many significant `digits`, for numbers of any size."""
+    if value is None or math.isnan(value):
+        return "–"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:z.{max(digits, 6)}g}".replace("-", "−").replace("e−0", "e−")
+
+
+def filled(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    """A table without the columns in which no row has anything."""
+    columns = zip(header, *rows, strict=True)
+    kept = (column for column in columns if set(column[1:]) - {"", "–"})
+    return [list(row) for row in zip(*kept, strict=True)]

@@ -10,7 +10,7 @@ import pytest
 
 import pf_fem as pf
 from helpers import CLOSURES, SOIL, make_case, unit_mesh
-from pf_fem.pictures import charts, profiles
+from pf_fem.pictures import charts, clock, profiles
 
 NAME = "_<script>$x^$&"
 
@@ -40,6 +40,7 @@ def column(tmp_path_factory):
     (home / "hole.csv").write_text("date,0.5,1.0\n2020-06-01,1,-1\n2020-07-01,2,-1\n2021-06-01,0,0")
     case = seasons(
         -4.0,
+        title=f"{NAME}</style>",
         output={"probes": {NAME: {"depth": 0.5}}, "lines": {NAME: {}}},
         observations={"file": str(home / "hole.csv")},
     )
@@ -51,10 +52,12 @@ def test_a_full_report(column):
     page = page_of(column.folder)
     assert set(column.folder.rglob("*")) - before == {column.folder / "report.html"}
     parts = ["Model against measurement", "Probes", "Energy balance", "Solver effort"]
-    assert headings(page) == [f"Line {escape(NAME)}", *parts]
+    assert headings(page) == ["Key results", "Materials", "Forcing", f"Line {escape(NAME)}", *parts]
+    assert f"<h1>{escape(NAME)}&lt;/style&gt;</h1>" in page
+    assert page.count("</style>") == 1
     assert "<script" not in page
     links = re.findall(r'(?:src|href)="([^"]{0,22})', page)
-    assert [link for link in links if link[0] != "#"] == 8 * ["data:image/png;base64,"]
+    assert [link for link in links if link[0] != "#"] == 11 * ["data:image/png;base64,"]
     assert f"{column.summary['observations']['rmse']:.2f} K" in page
     assert f"<td>2021</td><td>365</td><td>{column.annual['active_layer_thickness'][1]:.2f}<" in page
 
@@ -78,7 +81,10 @@ def test_a_stopped_section_of_one_step(tmp_path):
     summary = result.summary | {"status": "stopped"}
     (result.folder / "summary.json").write_text(json.dumps(summary))
     page = page_of(result)
-    assert headings(page) == ["Fields", "Energy balance", "Solver effort"]
+    assert headings(page) == [
+        *("The ground", "Materials", "Forcing", "Fields", "Deepest thaw"),
+        *("Energy balance", "Solver effort"),
+    ]
     assert "The run stopped after 1 h" in page
 
 
@@ -90,15 +96,15 @@ def test_seasonal_frost_is_not_drawn_as_an_active_layer():
 
 
 def test_names_stay_text_in_legends(column):
-    figure = charts.probes(column.probes, [NAME], charts.Clock(None, 1e8))
+    figure = charts.probes(column.probes, [NAME], clock.Clock(None, 1e8))
     assert [text.get_text() for text in figure.legends[0].get_texts()] == [r"_<script>\$x^\$&"]
 
 
 def test_decimation_keeps_the_ends_and_every_spike():
     values = np.sin(np.arange(1_000_003) / 1e4)
     values[[1234, 777_777]] = 5, -5
-    kept = charts.decimate(values)
-    assert len(kept) <= charts.MOST_POINTS + 2
+    kept = clock.decimate(values)
+    assert len(kept) <= clock.MOST_POINTS + 2
     assert {0, 1234, 777_777, 1_000_002} <= set(kept)
 
 

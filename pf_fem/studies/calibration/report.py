@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pf_fem.pictures import charts, estimates
-from pf_fem.pictures.page import Item, cell, evenly, write_page
-from pf_fem.pictures.report import MOST_PANELS
+from pf_fem.pictures import charts, estimates, residuals
+from pf_fem.pictures.clock import Clock
+from pf_fem.pictures.page import MOST_PANELS, Item, cell, evenly, write_page
 from pf_fem.readers.records.record import format_time
 from pf_fem.studies.calibration.alternatives import CLEAR_MARGIN
 from pf_fem.studies.calibration.findings import remarks
@@ -93,11 +93,12 @@ def _parameters(summary: dict[str, Any], samples: pd.DataFrame) -> Iterator[Item
 
 def _misfit(summary: dict[str, Any], pairs: pd.DataFrame, start: datetime | None) -> Iterator[Item]:
     depths, end = np.unique(pairs["depth"]), pairs["time"].max()
-    clock = charts.Clock(start.isoformat() if start else None, end)
+    clock = Clock(start.isoformat() if start else None, end)
     figure = charts.comparison(pairs, depths[evenly(depths.size, MOST_PANELS)].tolist(), clock)
     for axes in figure.axes if summary["readings"]["held_out"] else ():
         axes.axvspan(*clock([summary["until"], end]), color="#e0a030", alpha=0.13, linewidth=0)
     yield Item("The shaded days were held out: the fit never saw them.", figure)
+    yield Item(residuals.CAPTION, residuals.residuals(pairs, clock))
     rows = [["Depth (m)", "Fitted (K)", "Held out (K)"]]
     rows += [[f"{one['depth']:g}", *_errors(one)] for one in summary["by_depth"]]
     rows += [["all", *_errors(summary["rmse"])], ["first guess", *_errors(summary["rmse_before"])]]

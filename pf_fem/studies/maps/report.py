@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pf_fem.pictures import ensembles
-from pf_fem.pictures.page import Item, cell, write_page
-from pf_fem.pictures.report import MOST_PANELS, YEARLY
+from pf_fem.pictures.chapters.lines import YEARLY
+from pf_fem.pictures.page import MOST_PANELS, Item, cell, write_page
 from pf_fem.results.years import WHOLE_YEAR
 from pf_fem.studies.maps.dataset import FINISHED, PROBE, STATUSES
 from pf_fem.studies.maps.drawing import Layer, draw

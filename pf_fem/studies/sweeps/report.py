@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pf_fem.pictures import charts, ensembles
-from pf_fem.pictures.page import Item, cell, evenly, write_page
-from pf_fem.pictures.report import MOST_PANELS, YEARLY
+from pf_fem.pictures import ensembles
+from pf_fem.pictures.chapters.lines import YEARLY
+from pf_fem.pictures.chapters.outcomes import decimals
+from pf_fem.pictures.chapters.settlement import downwards
+from pf_fem.pictures.clock import MOST_SEASONS, Clock
+from pf_fem.pictures.page import MOST_PANELS, Item, cell, evenly, write_page
 from pf_fem.results.files import replace_file
 from pf_fem.results.tables import csv_row
 from pf_fem.results.years import WHOLE_YEAR
@@ -55,6 +58,11 @@ def _text(value: Any) -> str:
     )
 
 
+def _alike(thaw: Floats, layer: Floats) -> bool:
+    """Whether the thaw depth is the active layer, as it is where no talik has formed."""
+    return np.allclose(thaw, layer, rtol=0, atol=0.02, equal_nan=True)
+
+
 class _Page:
     def __init__(self, data: xr.Dataset, table: pd.DataFrame) -> None:
         self.data, self.table = data, table
@@ -64,6 +72,7 @@ class _Page:
         self.lines = data["line"].to_numpy().tolist()[:MOST_LINES]
         self.probes = data["probe"].to_numpy()[evenly(data.sizes["probe"], MOST_PANELS)].tolist()
         self.groups = self._groups()
+        self.are_single = max(map(len, self.groups.values()), default=0) == 1
         self.outcomes = {
             name: values for name, values in self._outcomes() if np.isfinite(values).any()
         }
@@ -99,14 +108,11 @@ class _Page:
             where = f" on {line}" if self.data.sizes["line"] > 1 else ""
             for name in ("active_layer_thickness", "thaw_depth", "mean_annual_ground_temperature"):
                 values = self._yearly(name, line)[members, last]
-                if name != "thaw_depth" or not np.allclose(
-                    values,
-                    self._yearly("active_layer_thickness", line)[members, last],
-                    0,
-                    0.02,
-                    True,
-                ):
+                layer = self._yearly("active_layer_thickness", line)[members, last]
+                if name != "thaw_depth" or self.are_single or not _alike(values, layer):
                     yield YEARLY[name].replace(" (", f"{where} ("), values
+        for name, array in self._settled().items():
+            yield name, pd.DataFrame(array.to_numpy()).ffill(axis=1).iloc[:, -1].to_numpy()
         means = np.full((members.size, len(self.probes) + 1), np.nan)
         for member in members[self.finished]:
             own = self.data.isel(member=member)
@@ -146,41 +152,73 @@ class _Page:
         if self.finished.any():
             yield "Outcomes", self._summary()
             yield "Year by year", self._years()
+            yield "Settlement", self._settlement()
             yield "Through time", self._times()
             yield "What matters", self._importance()
         yield "Members", self._members()
 
     def _explained(self, caption: str) -> str:
-        return f"{caption} {BANDS}" if max(map(len, self.groups.values())) > 1 else caption
+        return caption if self.are_single else f"{caption} {BANDS}"
+
+    def _settled(self) -> dict[str, xr.DataArray]:
+        """By where it is taken: the settlement of each member through time, if any has some."""
+        found = {}
+        for line in self.lines if "current_settlement" in self.data else ():
+            where = f" on {line}" if self.data.sizes["line"] > 1 else ""
+            found[f"Settlement{where} (m)"] = self.data["current_settlement"].sel(line=line)
+        if "differential_settlement" in self.data:
+            found["Differential settlement (m)"] = self.data["differential_settlement"]
+        return found
 
     def _summary(self) -> Iterator[Item]:
-        if max(map(len, self.groups.values())) == 1:
-            header, quantiles = ["Value"], [0.5]
-        else:
-            header, quantiles = ["5 %", "Median", "95 %", "Members"], [0.05, 0.5, 0.95]
-        rows = [["Outcome", "", *header]]
+        caption = "Over each member's last year"
+        caption += "; the settlement at its end" if self._settled() else ""
+        if self.are_single:
+            members = np.concatenate(list(self.groups.values()))
+            rows = [
+                [name, *(cell(value, decimals(name)) for value in values[members])]
+                for name, values in self.outcomes.items()
+            ]
+            yield Item(f"{caption}.", rows=[["Outcome", *self.groups], *rows])
+            return
+        rows = [["Outcome", "", "5 %", "Median", "95 %", "Members"]]
         for name, values in self.outcomes.items():
             for number, (label, members) in enumerate(self.groups.items()):
-                found = [cell(value, 2) for value in np.nanquantile(values[members], quantiles)]
+                found = np.nanquantile(values[members], [0.05, 0.5, 0.95])
                 count = str(np.isfinite(values[members]).sum())
-                rows.append(["" if number else name, label, *found, count][: len(rows[0])])
-        yield Item("Over each member's last year, among the members that have a value.", rows=rows)
+                cells = (cell(value, decimals(name)) for value in found)
+                rows.append(["" if number else name, label, *cells, count])
+        yield Item(f"{caption}. Only the members that have a value count.", rows=rows)
 
     def _years(self) -> Iterator[Item]:
         for line in self.lines:
             found = {YEARLY[name]: self._yearly(name, line) for name in HEADLINES}
+            if self.are_single:
+                thaw = self._yearly("thaw_depth", line)
+                found = {YEARLY["thaw_depth"]: thaw} | found
             found = {name: values for name, values in found.items() if np.nansum(abs(values))}
             table, layer = (found.get(YEARLY[name]) for name in HEADLINES[1::-1])
             if YEARLY["talik_thickness"] not in found and table is not None and layer is not None:
                 del found[YEARLY["permafrost_table"]]  # Without a talik it says nothing new.
+            if self.are_single and layer is not None and _alike(thaw, layer):
+                del found[YEARLY["active_layer_thickness"]]
             if found and np.isfinite(self._yearly("days", line)).any(axis=0).sum() > 1:
                 figure = ensembles.by_year(self.data["year"].to_numpy(), found, self.groups)
                 where = f" on the line {line}" if line != "column" else ""
                 yield Item(self._explained(f"Whole years{where}."), figure)
 
+    def _settlement(self) -> Iterator[Item]:
+        kept = evenly(self.time.size, MOST_TIMES)
+        if found := {name: one.to_numpy()[:, kept] for name, one in self._settled().items()}:
+            clock = Clock(self.data.attrs.get("start"), self.time[-1])
+            figure = ensembles.by_time(self.time[kept], found, self.groups, clock)
+            for axes in figure.axes:
+                downwards(axes, "")
+            yield Item(self._explained("Since the start, from the melting of excess ice."), figure)
+
     def _times(self) -> Iterator[Item]:
-        clock = charts.Clock(self.data.attrs.get("start"), self.time[-1])
-        by_year = self.time[-1] > 15 * YEAR and np.diff(self.time).max() < YEAR / 2
+        clock = Clock(self.data.attrs.get("start"), self.time[-1])
+        by_year = self.time[-1] > MOST_SEASONS and np.diff(self.time).max() < YEAR / 2
         if by_year:  # Too many seasons to tell apart.
             edges = np.searchsorted(self.time, np.arange(0, self.time[-1] + DAY, YEAR))
         else:

@@ -1,0 +1,1 @@
+"""One page that sets finished runs side by side."""
