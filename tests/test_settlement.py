@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import pf_fem as pf
-from helpers import CLOSURES, DAY, SOIL, make_case, unit_mesh
+from helpers import CLOSURES, DAY, SOIL, command, make_case, unit_mesh, write_case
 from pf_fem.verification.ground import thawing
 
 ICY = SOIL | {"excess_ice": 0.3}
@@ -158,3 +158,23 @@ def test_saline_ground_has_a_deep_ice_table_and_warns_at_the_eutectic():
         result = pf.run(make_case(**keys, boundaries={"top": {"temperature": "-1 - 2*t/day"}}))
     assert result.history["ice_table:column"][0] == pytest.approx(0.922, abs=0.02)
     assert result.history["thaw_depth:column"][0] == 0
+
+
+def test_ranks_agree_on_what_lies_beneath(tmp_path):
+    """The mesh is tall, so the ranks share each vertical line."""
+    file = write_case(
+        tmp_path,
+        mesh={"box": {"size": [0.4, 1.2], "cells": [3, 12], "cell": "triangle"}},
+        materials={"soil": ICY},
+        boundaries={"top": {"temperature": "5 + 40*x"}, "bottom": {"temperature": 5.0}},
+        time={"end": "10 d", "step": "2 d"},
+        output={"lines": {"edge": {"x": 0.4}}},
+        solver={"tolerance": 1e-8},
+    )
+    command("run", file, "-o", tmp_path / "two", ranks=2)
+    one, two = pf.run(pf.Case.from_file(file)), pf.Result(tmp_path / "two")
+    assert one.summary["settlement"]["differential"] > 0.005
+    assert two.settlement.to_numpy() == pytest.approx(one.settlement.to_numpy(), abs=1e-6)
+    assert two.fields()["settlement"] == pytest.approx(one.fields()["settlement"], abs=1e-6)
+    for name in ("settlement:edge", "ice_volume"):
+        assert two.history[name].to_numpy() == pytest.approx(one.history[name], abs=1e-6)
