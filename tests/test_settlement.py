@@ -6,6 +6,8 @@ import xarray as xr
 
 import pf_fem as pf
 from helpers import CLOSURES, DAY, SOIL, command, make_case, unit_mesh, write_case
+from pf_fem.runs.course import Course
+from pf_fem.verification import ground
 from pf_fem.verification.ground import thawing
 
 ICY = SOIL | {"excess_ice": 0.3}
@@ -38,6 +40,30 @@ def test_ice_does_not_return_and_heat_is_conserved(closure):
     assert result.annual.settlement.item() == sunk.iloc[-1] == result.to_xarray().settlement.item()
     ice = 0.917 * cells["excess_ice"] + 0.7 * 0.4 * (1 - cells["liquid_fraction"])
     assert result.history.ice_volume.iloc[-1] == pytest.approx(0.05 * ice.sum())
+
+
+def test_a_column_with_excess_ice_marches():
+    course = Course(icy_case())
+    course.prepare()
+    assert course.advance(pause=np.inf).time.size == 20
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"time": {"end": "60 d", "step": "1 d", "order": 2}},
+        {"time": {"end": "60 d", "step": "auto"}},
+        {"time": {"end": "60 d", "step": "2 d"}, "solver": {"max_iterations": 4}},
+    ],
+)
+def test_steps_that_are_cut_or_extrapolated_melt_no_more(keys):
+    column = {"column": {"depth": 8.0, "top_cell": 0.02, "growth": 1.05}}
+    soil = {"soil": ground.SOIL | {"excess_ice": 0.4}}
+    result = pf.run(pf.Case(mesh=column, materials=soil, **ground.THAW | keys))
+    summary, exact = result.summary, 0.4 * thawing(0.4).front(60 * DAY)
+    assert summary["cut_steps"] or "solver" not in keys
+    assert summary["settlement"]["lines"]["column"] == pytest.approx(exact, rel=0.02)
+    assert summary["energy_error"] < 1e-7
 
 
 def test_a_case_without_excess_ice_says_nothing_of_it():

@@ -16,7 +16,7 @@ from pf_fem.equations.forcing import Drivers
 from pf_fem.equations.process import Process
 from pf_fem.mesh.verticals import Crossings, Solids, crossings, solids_of
 from pf_fem.physics.excess_ice import ICE_DENSITY, MELTING_RANGE, melt
-from pf_fem.support.compiled import compiled
+from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats, Mask
 
@@ -42,13 +42,15 @@ class Settlement(Process):
         self._fresh = False
         self._water = np.array([*(each.water_content for each in case.materials.values()), 0.0])
 
-        self._sideways: Floats = np.zeros(0)
         self.surface = np.zeros((0, 3))
         """The centres of the surface's facets, on all ranks. A column has none."""
         if (domain := fields.domain).dimension > 1:
             fields.sideways = fem.Function(fields.space, name="sideways")
-            self._sideways = fields.sideways.x.array
-            self._sideways[:] = 1
+            (sideways := fields.sideways.x.array)[:] = 1
+            # A column must have no `iterate`, or it could not march. The Jacobian lacks this
+            # change, which costs iterations; but to lag it by a step would cost accuracy.
+            state = fields.cells.temperature, self._ice, self._melted
+            self.iterate = bind(_narrow, *state, sideways)  # type: ignore[method-assign]
             mine = domain.geometry.exterior_centre[domain.surface.outermost(100 * domain.precision)]
             centres = np.concatenate(self._comm.allgather(mine))
             # Round-off differs with the ranks, and must not decide the order.
@@ -115,10 +117,6 @@ class Settlement(Process):
 
     def begin(self, begin: float, end: float) -> None:
         self.iterate()
-
-    def iterate(self) -> None:
-        # The Jacobian lacks this change. That costs iterations, but a step's lag costs accuracy.
-        _narrow(self._cells.temperature, self._ice, self._melted, self._sideways)
 
     def state(self) -> dict[str, Floats]:
         return {

@@ -43,6 +43,8 @@ def test_salinity_and_excess_ice_are_found_from_temperatures(tmp_path):
     table = truth.assign(day=truth.time / DAY)[["day", "0.1", "0.3", "0.6"]]
     table.to_csv(tmp_path / "ground.csv", index=False)
     free = {"value": 25.0, "range": [0.0, 40.0]}, {"value": 0.1, "range": [0.0, 0.6]}
-    fit = pf.calibrate(case(*free, observations={"file": tmp_path / "ground.csv"}), tmp_path / "fit")
+    fit = pf.calibrate(
+        case(*free, observations={"file": tmp_path / "ground.csv"}), tmp_path / "fit"
+    )
     found = [fit.summary["parameters"][name]["value"] for name in ("salt", "ice")]
     assert found == pytest.approx([12.0, 0.3], rel=0.02)

@@ -36,7 +36,9 @@ def test_it_equals_the_files_of_a_run(tmp_path):
 
 def test_a_file_is_read_again_only_once_it_has_changed(tmp_path, monkeypatch):
     readings, read = [], series.read_quantity
-    monkeypatch.setattr(series, "read_quantity", lambda *a, **k: readings.append(1) or read(*a, **k))
+    monkeypatch.setattr(
+        series, "read_quantity", lambda *a, **k: readings.append(1) or read(*a, **k)
+    )
     file = tmp_path / "top.csv"
     top = {"temperature": {"file": file, "column": "T", "time_unit": "d"}}
     case = make_case(boundaries={"top": top}, output={"probes": {"top": {"depth": 0.0}}})
