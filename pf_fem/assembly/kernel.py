@@ -7,7 +7,7 @@ import numpy as np
 from pf_fem.assembly.graph import Graph, Node, Table, Value, memory_of, needed, worth_keeping
 from pf_fem.assembly.grid import Grid
 from pf_fem.mesh.sides import batches
-from pf_fem.support.compiled import Bound, bind, compiled_source
+from pf_fem.support.compiled import Bound, Sealed, compiled_source
 from pf_fem.support.typing import Floats
 
 _PLAIN = (-1, 0, 0.5, 1, 2)
@@ -54,7 +54,7 @@ class Plan(NamedTuple):
 
         counts = np.array([arrays[i].size for i in self.loops], np.int64)
         data = counts, np.array(self.numbers, float), *map(argument, self.arguments)
-        return bind(compiled_source(self.source), *data)
+        return Sealed(compiled_source(self.source), *data)
 
 
 def plan(graph: Graph, loops: list[Loop], arrays: list[Any]) -> Plan:

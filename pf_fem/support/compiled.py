@@ -1,19 +1,20 @@
 """Functions that Numba compiles, once for each machine."""
 
+import ctypes
 import hashlib
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property
 from types import FunctionType, ModuleType
 from typing import Any, cast
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload, register_jitable
 
 from pf_fem.support.cache import KernelCache, cache_folder, fingerprint, publish
 from pf_fem.support.linking import Kernel
@@ -104,3 +105,63 @@ class Bound[Result]:
 
 
 bind = Bound
+
+
+class Sealed(Bound[None]):
+    """A `function` with all of its arguments, behind a `kernel` that is the same for any.
+
+    So a compiled loop that calls generated code need not be compiled anew for each form.
+    """
+
+    def __init__(self, function: Callable[..., None], *arguments: Any) -> None:
+        self.kernel, self.function, self._arguments = _call_object, function, arguments
+
+    @cached_property
+    def _ready(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            return self.function
+        return cast(Any, self.function).compile(tuple(map(numba.typeof, self._arguments)))
+
+    @property
+    def arguments(self) -> tuple[int, int]:  # type: ignore[override]
+        """For `kernel`."""
+        return _Address.of(self._ready), _Address.of(self._arguments)
+
+    def __call__(self, *_: Any) -> None:
+        self._ready(*self._arguments)
+
+
+class _Address(int):
+    """Of an object, which it keeps alive."""
+
+    target: Any
+
+    @classmethod
+    def of(cls, target: Any) -> "_Address":
+        address = cls(id(target))
+        address.target = target
+        return address
+
+
+def _call_object(function: int, arguments: int) -> None:
+    """Call one Python object with another, both given by their addresses."""
+    objects = [ctypes.cast(int(at), ctypes.py_object).value for at in (function, arguments)]
+    objects[0](*objects[1])
+
+
+@intrinsic
+def _through_python(_: Any, function: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, addresses: Any) -> Any:
+        python = context.get_python_api(builder)
+        result = python.call(*(builder.inttoptr(at, python.pyobj) for at in addresses))
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
+            context.call_conv.return_exc(builder)
+        python.decref(result)
+        return context.get_dummy_value()
+
+    return numba.types.none(function, arguments), generate
+
+
+@overload(_call_object)
+def _compiled_call(function, arguments):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    return lambda function, arguments: _through_python(function, arguments)

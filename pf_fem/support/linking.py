@@ -103,13 +103,16 @@ class _Library(JITCodeLibrary):
 
     @cached_property
     def is_part(self) -> bool:
-        return not any(f.name.startswith("_ZN7cpython") for f in self._final_module.functions)
+        return not any(map(_is_wrapper, self._final_module.functions))
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         if not self.is_part:
+            for function in self._final_module.functions:
+                if not function.is_declaration and not _is_wrapper(function):
+                    function.linkage = "internal"
             passes, builder = self.codegen._module_pass_manager()
             passes.run(self._final_module, builder)
 
@@ -118,6 +121,10 @@ class _Library(JITCodeLibrary):
             self._finalized = True
         else:
             super()._finalize_final_module()
+
+
+def _is_wrapper(function: Any) -> bool:
+    return function.name.startswith("_ZN7cpython")
 
 
 @contextmanager

@@ -97,7 +97,7 @@ def test_the_form_for_slivers_equals_the_tabulated_one(kind, tmp_path, monkeypat
     plain = Rough(busy_case(kind, tmp_path))
     monkeypatch.setattr("pf_fem.equations.heat.has_slivers", lambda domain: True)
     careful = Rough(busy_case(kind, tmp_path))
-    assert plain.equations.kernels[0].kernel is not careful.equations.kernels[0].kernel
+    assert plain.equations.kernels[0].function is not careful.equations.kernels[0].function
     assert_equal_to_round_off(careful.jacobian(), plain.jacobian())
     assert_equal_to_round_off(
         careful.equations.balance.imbalance, plain.equations.balance.imbalance
