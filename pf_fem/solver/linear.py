@@ -22,7 +22,7 @@ _prefixes = count()
 def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[str, Any]:
     """PETSc options that suit the mesh, and go with those that are `given`."""
     domain = fields.domain
-    if fields.hybrid and _leaves_the_choice(given):
+    if fields.hybrid and _may_relax(fields, given):
         return {"ksp_type": "gmres", "pc_type": "none"}  # `Relaxation` has its own.
     if domain.dimension == 1 and domain.comm.size == 1:
         return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
@@ -31,12 +31,17 @@ def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[
     cubes = distance.max(initial=0) < 2 * distance.min(initial=np.inf)
     # Cells that come in lone pairs make PETSc's form of SSOR crash.
     cubes &= len(distance) > domain.cell_count
-    if domain.comm.size == 1 and cubes and not fields.hybrid and _leaves_the_choice(given):
+    if domain.comm.size == 1 and cubes and not fields.hybrid and _may_relax(fields, given):
         # Where no direction stands out, SSOR needs as few iterations and no factors.
         return {"ksp_type": krylov, "pc_type": "eisenstat", "pc_eisenstat_omega": OMEGA}
     if domain.comm.size == 1:
         return {"ksp_type": krylov, "pc_type": factor}
     return {"ksp_type": krylov, "pc_type": "bjacobi", "sub_pc_type": factor}
+
+
+def _may_relax(fields: Fields, given: Mapping[str, Any]) -> bool:
+    """Over-relaxed sweeps grow without bound along a fast flow, where ILU is nearly exact."""
+    return fields.symmetric and _leaves_the_choice(given)
 
 
 def _leaves_the_choice(given: Mapping[str, Any]) -> bool:
@@ -51,26 +56,25 @@ class Condensed:
     to the next, and the last resort is a whole factorisation.
     """
 
-    def __init__(self, system: System, dimension: int, options: "Options") -> None:
+    def __init__(self, system: System, fields: Fields, options: "Options") -> None:
         self._system, self._prefix = system, options.prefix
         self.ksp = self._solver("")
         self._resorts = [self.ksp]
         self._relaxation: Relaxation | None = None
-        if _leaves_the_choice(options.given):
+        if _may_relax(fields, options.given):
             self._relaxation, self._relaxed_load = Relaxation(system), system.matrix.createVecLeft()
             self.ksp.setOperators(
                 _python_matrix(self._relaxation, system.matrix.getSizes(), self.ksp)
             )
             self.ksp.setTolerances(max_it=SWEEPS)
             alone = self.ksp.getComm().size == 1
-            self._resorts.append(
-                factors := self._solver("factors_", "bcgs", "ilu" if alone else "bjacobi")
-            )
-            if system.matrix.getSize()[0] <= LARGEST_DIRECT[dimension]:
-                factors.setTolerances(max_it=PATIENCE)
-                self._resorts.append(direct := self._solver("direct_", "preonly", "lu"))
-                if PETSc.Sys.hasExternalPackage("mumps"):
-                    direct.getPC().setFactorSolverType("mumps")
+            self._resorts.append(self._solver("factors_", "bcgs", "ilu" if alone else "bjacobi"))
+        small = system.matrix.getSize()[0] <= LARGEST_DIRECT[fields.domain.dimension]
+        if small and _leaves_the_choice(options.given):
+            self._resorts[-1].setTolerances(max_it=PATIENCE)
+            self._resorts.append(direct := self._solver("direct_", "preonly", "lu"))
+            if PETSc.Sys.hasExternalPackage("mumps"):
+                direct.getPC().setFactorSolverType("mumps")
         self.iterations, self.failed, self._resort = 0, False, 0
 
     def _solver(

@@ -69,7 +69,7 @@ class NewtonSolver:
         jacobian = equations.system.matrix
         self._condensed: linear.Condensed | None = None
         if fields.hybrid:
-            self._condensed = linear.Condensed(equations.system, domain.dimension, self.options)
+            self._condensed = linear.Condensed(equations.system, fields, self.options)
             self._ksp, jacobian = self._condensed.ksp, self._condensed.serve(self._whole)
         self._solution, self._load = jacobian.createVecs()
         snes.setFunction(_weakly(self._residual), self._load)
