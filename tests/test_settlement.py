@@ -1,5 +1,7 @@
 """Excess ice through whole runs: starts, resumes, studies, and sums on any mesh."""
 
+import copy
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -88,6 +90,26 @@ def test_a_spin_up_ends_periodic_from_any_start(start):
     cells, thaw = result.fields(0), result.annual.thaw_depth.max()
     assert not cells["excess_ice"][cells["depth"] < thaw - 0.1].any()
     assert (cells["excess_ice"][cells["depth"] > thaw + 0.15] == 0.3).all()
+
+
+def test_a_spin_up_that_is_interrupted_resumes_exactly():
+    def course():
+        made = Course(icy_case(**SEASONS, initial={"temperature": 4.0}, spinup={}))
+        made.start(made.initial_state())
+        return made
+
+    whole, resumed = course(), course()
+    for _ in range(2):
+        whole.cycle(lambda: None)
+    resumed.stepper.restore(*copy.deepcopy(whole.stepper.save()))
+    resumed.spinup.record, resumed.spinup.mean = copy.copy(whole.spinup.record), whole.spinup.mean
+    for each in (whole, resumed):
+        while each.spinning:
+            each.cycle(lambda: None)
+    arrays = whole.stepper.save()[1]
+    assert arrays["excess_ice"].any()
+    for name, array in resumed.stepper.save()[1].items():
+        assert np.array_equal(array, arrays[name]), name
 
 
 def test_a_steady_start_conducts_with_the_ice_where_it_is_frozen():
