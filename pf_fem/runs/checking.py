@@ -127,9 +127,6 @@ def _describe_case(model: Model) -> Iterator[str]:
     for name, boundary in case.boundaries.items():
         yield f"  {name}: {_brief(plain(boundary))}"
     yield f"  insulated: {np.count_nonzero(model.drivers.boundary < 0):,} facets"
-    if model.stages:
-        yield "Stages"
-        yield from (f"  {note}" for note in model.stages.notes())
     time = case.time
     steps = "automatic steps" if time.step == "auto" else f"steps of {format_duration(time.step)}"
     start = f" from {time.start}" if time.start else ""

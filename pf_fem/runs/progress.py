@@ -81,9 +81,8 @@ class Progress(Meter):
     _duration = 1.0
 
     def compiling(self) -> None:
-        """Kernels that are not in the cache are being compiled. A log need not know."""
-        if on_terminal():
-            self.say("Compiling, which can take a minute. Later runs of this kind start at once.")
+        """Kernels that are not in the cache are being compiled."""
+        self.say("Compiling, which takes up to a minute. Later runs of this kind start at once.")
 
     def announce(self, model: Model, time: float, notes: list[str]) -> None:
         """The run is about to start from `time`, with these `notes` on its state."""
