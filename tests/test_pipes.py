@@ -1,10 +1,13 @@
 """Pipes in a section, against the exact heat loss of a cylinder under a held surface."""
 
+import re
+import runpy
+
 import numpy as np
 import pytest
 
 import pf_fem as pf
-from helpers import make_case, rock
+from helpers import ROOT, make_case, rock
 
 K, RADIUS, DEPTH = 2.0, 0.05, 1.5
 GROUND = np.arccosh(DEPTH / RADIUS) / (2 * np.pi * K)
@@ -59,3 +62,16 @@ def test_a_thermosyphon_needs_its_start_up_difference_and_feels_the_wind(air, dr
 def test_half_specified_pipes_are_refused(top, message):
     with pytest.raises(pf.InputError, match=message):
         pf.run(make_case(boundaries={"top": top}))
+
+
+def test_the_frozen_wall_closes_about_when_sanger_and_sayles_say(tmp_path, monkeypatch, capsys):
+    """Their estimate, for pipes with no film, is known to err on the long side, by tens of per cent."""
+    demo, changes = ROOT / "demos/frozen_wall", {"time.end": "16 d", "time.step": "12 h"}
+    changes |= {"boundaries.pipe.pipe.transfer_coefficient": 1e9, "mesh.section.refine": 0.6}
+    pf.run(pf.Case.from_file(demo / "case.toml", changes), tmp_path)
+    monkeypatch.setattr("sys.argv", ["picture.py", str(tmp_path)])
+    runpy.run_path(str(demo / "picture.py"))
+    days = float(re.search(r"At 0 °C the wall closes after (\S+)", capsys.readouterr().out)[1])
+    latent = 0.35 * 334e6 + 8 * 2.8e6 * 10 / (2 * np.log(3))
+    estimate = 0.5**2 * latent / (4 * 3.0 * 25) * (2 * np.log(10) - 1 + 2e6 * 25 / latent)
+    assert 0.55 < days * 86400 / estimate < 1.0

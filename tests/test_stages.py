@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pf_fem as pf
-from helpers import CLOSURES, DAY, SOIL, finish, make_case, rock
+from following import blocks
+from helpers import CLOSURES, DAY, ROOT, SOIL, command, finish, make_case, rock
 
 AIR = {"air_temperature": "1 + 9*sin(2*pi*t/(20*day))", "transfer_coefficient": 15.0}
 FILL = SOIL | {"water_content": 0.1}
@@ -159,3 +160,34 @@ def test_a_staged_result_starts_another_run_where_it_had_ground(tmp_path):
 def test_impossible_stages_are_refused(materials, message):
     with pytest.raises(pf.InputError, match=message):
         pf.run(make_case(materials=materials))
+
+
+def road(folder):
+    page = ROOT / "docs/insulation.md"
+    text = next(block.text for block in blocks(page) if block.language == "toml")
+    assert text.count("\n") < 60
+    (folder / "road.toml").write_text(text)
+    return folder / "road.toml"
+
+
+COARSE = {"mesh.section.refine": 0.4, "time.end": "2027-01-01", "spinup.tolerance": 0.3}
+
+
+def test_the_sweep_of_the_tutorial_shows_what_the_board_does(tmp_path):
+    case = pf.Case.from_file(road(tmp_path), COARSE | {"boundaries.pavement.n_factors.thawing": 3})
+    found = pf.sweep(case, tmp_path / "road", vary={"board": [0.0, 0.1]}).to_xarray()
+    thaw, settlement = (found[key].sel(line="centre") for key in ("thaw_depth", "settlement"))
+    assert thaw[0, -1] > thaw[1, -1] + 0.5 and settlement[0, -1] > 0.01 > settlement[1, -1]
+
+
+def test_a_staged_road_resumes_on_other_ranks(tmp_path):
+    """With a spin-up, excess ice and second order, and a pavement that is dug up again."""
+    settings = COARSE | {"materials.fill.until": "2026-09-01", "solver.tolerance": 1e-7}
+    settings |= {"output.probes.deep.x": 3.0, "output.probes.deep.y": -0.3}
+    case = pf.Case.from_file(road(tmp_path), settings)
+    options = [f"--set={key}={value}" for key, value in (settings | {"time.end": "500 d"}).items()]
+    command("run", tmp_path / "road.toml", "-o", tmp_path / "run", *options, ranks=2)
+    resumed, whole = pf.run(case, tmp_path / "run", resume=True), pf.run(case)
+    assert np.abs(resumed.probes.deep - whole.probes.deep).max() < 1e-4
+    assert np.allclose(resumed.history.material_heat, whole.history.material_heat, rtol=1e-5)
+    assert max(resumed.summary["energy_error"], whole.summary["energy_error"]) < 1e-6

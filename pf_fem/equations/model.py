@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pf_fem.assembly.loops import Loops
 from pf_fem.case.case import Case, periods_in, values_in
 from pf_fem.case.conditions import Profile
 from pf_fem.case.flow import has_flow
@@ -13,7 +12,7 @@ from pf_fem.case.loading import doubts_about, read_series
 from pf_fem.case.periods import is_limited
 from pf_fem.case.series import Series
 from pf_fem.case.values import Forcing, Places
-from pf_fem.equations.balance import Equations
+from pf_fem.equations.balance import Equations, assembler_for
 from pf_fem.equations.facet_values import FacetValues, facet_values, heat_flux
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.forcing import Drivers
@@ -60,11 +59,8 @@ class Model:
 
     def equations(self) -> Equations:
         """The heat equation, assembled in the way that the case asks for."""
-        if self.case.solver.assembly == "cached":
-            return Equations(self.fields, self.processes, Loops(self.fields.grid))
-        from pf_fem.assembly.dolfinx_forms import DolfinxForms
-
-        return Equations(self.fields, self.processes, DolfinxForms(self.fields.grid))
+        assembler = assembler_for(self.case.solver.assembly, self.fields.grid)
+        return Equations(self.fields, self.processes, assembler)
 
     @cached_property
     def facet_values(self) -> FacetValues:

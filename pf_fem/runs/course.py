@@ -15,7 +15,8 @@ from pf_fem.runs.handover import Handover
 from pf_fem.runs.weather import about_weather
 from pf_fem.solver.control import SAME_TIME, next_multiple
 from pf_fem.solver.past import Steps
-from pf_fem.solver.spinup import SpinningUp, steady_temperature
+from pf_fem.solver.spinup import SpinningUp
+from pf_fem.solver.steady import steady_temperature
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.errors import InputError, InputWarning
 from pf_fem.support.parallel import Comm, world

@@ -1,4 +1,4 @@
-"""Starting states that need no guess: the steady state, and the periodic one."""
+"""The periodic state under the first period of the forcing."""
 
 import copy
 import math
@@ -9,73 +9,10 @@ import numpy as np
 from mpi4py import MPI
 
 from pf_fem.case.conditions import Spinup
-from pf_fem.solver.bounds import Range
-from pf_fem.solver.failures import require_possible
+from pf_fem.solver.steady import largest
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.errors import InputError, RunError
 from pf_fem.support.typing import Floats
-
-
-def steady_temperature(stepper: Stepper, period: float) -> Floats:
-    """The steady state under the mean forcing of the first `period` seconds. All ranks."""
-    model = stepper.model
-    fields, comm, owned = model.fields, model.domain.comm, model.domain.geometry.owned
-    model.drivers.apply_mean(period)
-    held = np.isfinite(fields.facets.resistance) & ~fields.facets.one_way
-    if not (count := comm.allreduce(int(held.sum()))):
-        raise InputError(
-            '"steady" needs a boundary with a temperature or an air temperature.',
-            key="initial.temperature",
-        )
-    equilibrium = np.full(fields.cells.material.size, np.nan)
-    mean = comm.allreduce(fields.facets.temperature[held].sum()) / count
-    temperature = np.full_like(equilibrium, mean)
-    on_facets = np.full(fields.owned_facets, mean)
-    # Steps far longer than the ground remembers; shorter ones lead there if Newton's method fails.
-    step = forever = 1e4 * _memory(stepper)
-    for _ in range(200):
-        stepper.set_state(temperature, equilibrium, anew=True)
-        if fields.hybrid:
-            fields.facet_temperature[: fields.owned_facets] = on_facets
-            fields.on_facets.scatter_forward()
-        for process in model.processes:
-            process.settle()
-        guess = np.append(temperature[:owned], on_facets)
-        # After a loose linear solve, a small change would not show that little is left.
-        if (attempt := stepper.solver.solve(guess, step, loosest=1e-3)).failure:
-            step /= 100
-            continue
-        change = _largest(stepper, fields.cells.temperature - temperature)
-        temperature = fields.cells.temperature.copy()
-        on_facets = fields.facet_temperature[: fields.owned_facets].copy()
-        if step == forever and change < 0.1 * model.case.solver.tolerance:
-            reached = Range(
-                -math.inf, math.inf, attempt.imbalance.coldest, attempt.imbalance.hottest
-            )
-            require_possible(model, stepper.equations.balance, reached, None)
-            # Before t = 0 there is no account of energy to keep.
-            bounds = stepper.facets.bounds.allowed(math.inf) if stepper.facets else reached
-            return temperature.clip(bounds.least, bounds.most)
-        step = min(10 * step, forever)
-    raise RunError("no steady state was found. Give initial.temperature, and use [spinup].")
-
-
-def _memory(stepper: Stepper) -> float:
-    """About how long (s) heat takes to cross the mesh."""
-    model = stepper.model
-    stepper.set_state(stepper.past.temperature, stepper.past.liquid_fraction)
-    slowness = (
-        model.fields.frozen_capacity
-        / model.fields.cells.conductivity[: model.domain.geometry.owned]
-    )
-    return float(np.ptp(model.domain.extent, axis=1).max()) ** 2 * _largest(stepper, slowness)
-
-
-def _largest(stepper: Stepper, values: Floats) -> float:
-    domain = stepper.model.domain
-    owned, present = domain.geometry.owned, stepper.model.fields.present
-    mine = float(np.abs(values[:owned]).max(initial=0, where=present[:owned]))
-    return domain.comm.allreduce(mine, MPI.MAX)
 
 
 @dataclass
@@ -141,12 +78,12 @@ class SpinningUp:
             stepper.model.drivers.spinning = False
 
         mean, gain = mean[: self.mean.size], cells.enthalpy - start
-        change = _largest(stepper, mean - self.mean) if record.cycles else math.inf
+        change = largest(stepper, mean - self.mean) if record.cycles else math.inf
         record.cycles, self.mean = record.cycles + 1, mean
         record.change = change if math.isfinite(change) else None
         temperature, liquid_fraction = cells.temperature.copy(), cells.liquid_fraction.copy()
         shift = self._shift(gain, conductivity, conductance) if settings.accelerate else None
-        distance = 0.0 if shift is None else _largest(stepper, shift)
+        distance = 0.0 if shift is None else largest(stepper, shift)
         record.converged = max(change, distance) < settings.tolerance
         if shift is not None and not self.finished:
             if record.last_shift is not None:
