@@ -65,7 +65,7 @@ def test_half_specified_pipes_are_refused(top, message):
 
 
 def test_the_frozen_wall_closes_about_when_sanger_and_sayles_say(tmp_path, monkeypatch, capsys):
-    """Their estimate, for pipes with no film, is known to err on the long side, by tens of per cent."""
+    """Their estimate is for pipes with no film, and is a check of magnitude."""
     demo, changes = ROOT / "demos/frozen_wall", {"time.end": "16 d", "time.step": "12 h"}
     changes |= {"boundaries.pipe.pipe.transfer_coefficient": 1e9, "mesh.section.refine": 0.6}
     pf.run(pf.Case.from_file(demo / "case.toml", changes), tmp_path)

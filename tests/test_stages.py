@@ -164,7 +164,7 @@ def test_impossible_stages_are_refused(materials, message):
 
 def road(folder):
     page = ROOT / "docs/insulation.md"
-    text = next(block.text for block in blocks(page) if block.language == "toml")
+    text = next(block.text for block in blocks(page.read_text()) if block.language == "toml")
     assert text.count("\n") < 60
     (folder / "road.toml").write_text(text)
     return folder / "road.toml"
