@@ -39,6 +39,7 @@ _HOMES = {
     "physics.thermal": "Conductivity HeatCapacity",
     "pictures.fields": "animate plot_isosurface plot_section plot_slice",
     "pictures.report": "report",
+    "pictures.comparing.page": "compare",
     "results.result": "Result",
     "runs.job": "run",
     "runs.simulation": "Simulation State",

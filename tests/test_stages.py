@@ -68,6 +68,20 @@ def test_fill_on_a_column_equals_two_runs_joined_by_hand(tmp_path):
     assert np.allclose(staged.history.ice_volume[:22], before.history.ice_volume, atol=1e-4)
 
 
+def test_the_active_layer_counts_from_the_exposed_surface():
+    pad = {"pad": FILL | {"depth": [0.0, 1.0], "since": "1.1 yr"}}
+    year = {
+        "boundaries": {"top": {"temperature": "-5 + 9*sin(2*pi*t/year)"}},
+        "time": {"end": "1.2 yr", "step": "10 d"},
+    }
+    with pytest.warns(pf.InputWarning, match="base"):
+        staged = pf.run(column(4.0, materials=pad | {"soil": SOIL | {"depth": [1, 4]}}, **year))
+        bare = pf.run(column(3.0, **year))
+    found, expected = staged.annual.iloc[0], bare.annual.iloc[0]
+    assert found.active_layer_thickness == pytest.approx(expected.active_layer_thickness, abs=1e-3)
+    assert found.thaw_depth == pytest.approx(expected.thaw_depth + 1, abs=1e-3)
+
+
 def test_a_cut_through_a_section_takes_its_heat_and_bares_the_ground():
     materials = {
         "top": SOIL | {"depth": [0.0, 0.5], "until": "8 d"},

@@ -122,7 +122,7 @@ def _processes(case: Case, fields: Fields, drivers: Drivers) -> Iterator[Process
     if any(material.closure.type == "custom" for material in materials):
         yield UserClosures(fields.cells)
     if fields.domain.dimension > 1:
-        yield Warmest(fields)
+        yield Warmest(fields, any(map(is_limited, (*materials, *case.boundaries.values()))))
     if any(material.excess_ice for material in materials):
         from pf_fem.equations.settlement import Settlement
 

@@ -15,7 +15,7 @@ from pf_fem.solver.past import Steps
 from pf_fem.solver.stepper import Stepper
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
-from pf_fem.support.typing import Floats, Record
+from pf_fem.support.typing import Floats, Indices, Record
 
 
 class Lines:
@@ -24,11 +24,15 @@ class Lines:
     def __init__(self, stepper: Stepper, sites: Sites) -> None:
         case, first = stepper.model.case, sites.probes.stop
         self.points = slice(first, first + sum(map(len, sites.line_depths.values())))
-        self._model, self._sites, self._stage = stepper.model, sites, stepper.model.stage
-        self._grounds = grounds = ground_along_lines(stepper.model, sites)
-        self._finders = [
-            bind(_fronts, grounds[name], part.start) for name, part in sites.lines.items()
+        self._model, self._sites = stepper.model, sites
+        self._grounds = [
+            ground_along_lines(self._model, sites, m) for m in self._model.timetable.material
         ]
+        self._finders = [
+            [bind(_fronts, grounds[name], part.start) for name, part in sites.lines.items()]
+            for grounds in self._grounds
+        ]
+        grounds = self._grounds[0]
         self.subsidence = None
         if any(material.excess_ice for material in case.materials.values()):
             from pf_fem.results.subsidence import Subsidence
@@ -37,6 +41,8 @@ class Lines:
         self._eutectic = Eutectic(stepper.model)
         self.history = History(stepper, grounds)
         self.years = Years(case.time.start, case.output.year_start, grounds)
+        if self._model.stages:
+            self.years.ground_at = self._ground_at
 
     def follow(self, begin: float, steps: Steps, sampled: Floats) -> tuple[Floats, bool]:
         """The history's rows for `steps` from the time `begin`, and whether a new year began.
@@ -45,8 +51,8 @@ class Lines:
         """
         if self._model.stages:
             sampled = self._in_stage(sampled)
-        depths = np.empty((len(sampled), len(self._finders), 2))
-        for line, find in enumerate(self._finders):
+        depths = np.empty((len(sampled), len(self._sites.lines), 2))
+        for line, find in enumerate(self._finders[self._model.stage]):
             find(sampled, depths, line)
         rows = self.history.rows(steps, depths)
         if self.subsidence:
@@ -55,15 +61,17 @@ class Lines:
             )
         self._eutectic.watch(steps)
         times, first = np.append(begin, steps.time), self.points.start
-        new_year = bool(self._finders) and self.years.add(times, sampled, first, depths)
+        new_year = bool(self._sites.lines) and self.years.add(times, sampled, first, depths)
         return rows, new_year
+
+    def _ground_at(self, line: str, time: float) -> tuple[Ground, float]:
+        timetable = self._model.timetable
+        stage = min(timetable.begins[1:].searchsorted(time).item(), self._model.stage)
+        ground = self._grounds[stage][line]
+        return ground, ground.depth[np.argmax(ground.material != timetable.absent)]
 
     def _in_stage(self, sampled: Floats) -> Floats:
         """A point with no ground reads the ground below it, so depths keep their datum."""
-        if self._stage != self._model.stage:
-            self._stage = self._model.stage
-            for name, ground in ground_along_lines(self._model, self._sites).items():
-                self._grounds[name].material[:] = ground.material
         source = np.arange(sampled.shape[2])
         for part in self._sites.lines.values():
             if (known := source[part][~np.isnan(sampled[0, 0, part])]).size:
@@ -80,8 +88,8 @@ def _fronts(ground: Ground, first: int, sampled: Floats, depths: Floats, line: i
         depths[n, line, 0], depths[n, line, 1] = thaw_depth(ground, u, χ), ice_table(ground, u, χ)
 
 
-def ground_along_lines(model: Model, sites: Sites) -> dict[str, Ground]:
-    """By the name of the line. All ranks."""
+def ground_along_lines(model: Model, sites: Sites, in_cells: Indices) -> dict[str, Ground]:
+    """By the name of the line, for the materials `in_cells`. All ranks."""
     if not sites.lines:
         return {}
     domain, cells = model.domain, model.fields.cells
@@ -92,7 +100,7 @@ def ground_along_lines(model: Model, sites: Sites) -> dict[str, Ground]:
         located = locate(domain, (points[1:] + points[:-1]) / 2)
         heights = shapes.points[shapes.vertices[located.cell], domain.dimension - 1]
         found = np.zeros((2, depth.size - 1))
-        found[:, located.point] = cells.material[located.cell], np.ptp(heights, axis=1)
+        found[:, located.point] = in_cells[located.cell], np.ptp(heights, axis=1)
         material, height = reduce(domain.comm, found, MPI.MAX)
         # A line may skip cells: in a hole, or where it has more than it can take points for.
         height = np.pad(np.maximum(height, np.diff(depth)), 1, "edge")

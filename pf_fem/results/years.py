@@ -2,7 +2,7 @@
 
 import math
 from calendar import monthrange
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +70,17 @@ class Years:
         self._deepest: dict[int, list[list[float]]] = {}
         """And the greatest thaw depth, ice table and any settlement of its steps, on each line."""
         self._year, self._ends, self._written = 0, 0.0, 0
+        self.ground_at: Callable[[str, float], tuple[Ground, float]] = lambda n, _: (
+            grounds[n],
+            0.0,
+        )
+        """Along a line at a time (s), with the depth of its surface. Stages change both."""
+
+    def _middle_of(self, year: int) -> float:
+        if self._start is None:
+            return (year - 0.5) * YEAR
+        first = datetime(max(year, 1), self._month, 1, tzinfo=self._start.tzinfo)
+        return (first - self._start).total_seconds() + YEAR / 2
 
     def _year_at(self, time: float) -> tuple[int, float]:
         """The year that goes on from `time`, and when it ends."""
@@ -131,10 +142,15 @@ class Years:
                 self._written = year
             pair = [each for each in (year, partner) if each in self._held]
             deepest = np.array([self._deepest[each] for each in pair])
-            lines = zip(self._grounds.items(), slices(self._grounds), strict=True)
-            for number, ((name, ground), part) in enumerate(lines):
+            lines = zip(self._grounds, slices(self._grounds), strict=True)
+            for number, (name, part) in enumerate(lines):
                 parts = [self._held[each][:, part] for each in pair]
-                yield name, year, _diagnose(ground, parts, deepest[:, number]), parts[0]
+                ground, surface = self.ground_at(name, self._middle_of(year))
+                found = _diagnose(ground, parts, deepest[:, number])
+                if surface:
+                    thickness = found["active_layer_thickness"] - surface
+                    found["active_layer_thickness"] = max(thickness, 0.0)
+                yield name, year, found, parts[0]
         self._held = {year: held for year, held in self._held.items() if year >= self._written}
         self._deepest = {year: self._deepest[year] for year in self._held}
 

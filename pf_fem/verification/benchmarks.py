@@ -12,6 +12,7 @@ from pf_fem.support.typing import Floats
 from pf_fem.support.units import DAY, HOUR, YEAR
 from pf_fem.verification.checks import Check, order
 from pf_fem.verification.exact import DampedWave, LineSink, Lunardini, Neumann
+from pf_fem.verification.flow import INTERFROST_SOIL
 
 GROUND = {
     "frozen_conductivity": 2.619,
@@ -120,25 +121,10 @@ def line_sink() -> Iterator[Check]:
 
 def inclusion() -> Iterator[Check]:
     """InterFrost's TH2 without flow, against the range of its 13 codes. Half, by symmetry."""
-    pores, solids = 0.37, 0.63
-    soil = {
-        "water_content": pores,
-        "latent_heat": 920 * 334000.0,
-        "heat_capacity": {
-            "frozen": pores * 920 * 2060 + solids * 2650 * 835,
-            "thawed": pores * 1000 * 4182 + solids * 2650 * 835,
-        },
-        "conductivity": {
-            "frozen": pores * 2.14 + solids * 9,
-            "thawed": pores * 0.6 + solids * 9,
-            "mixing": "arithmetic",
-        },
-        "freezing_curve": {"type": "gaussian", "width": 0.5, "residual": 0.05},
-    }
     simulation = pf.Simulation(
         pf.Case(
             mesh={"box": {"size": [3.0, 0.5], "cells": [144, 24]}},
-            materials={"soil": soil},
+            materials={"soil": INTERFROST_SOIL},
             initial={"temperature": "where(max(abs(x - 1), depth) < 0.333 / 2, -5, 5)"},
             boundaries={"left": {"temperature": 5.0}},
             time={"end": "48 h", "step": "5 min"},
