@@ -6,6 +6,7 @@ import pytest
 import pf_fem as pf
 from following import blocks
 from helpers import CLOSURES, DAY, ROOT, SOIL, command, finish, make_case, rock
+from pf_fem.runs.coupling import CoupledColumn
 
 AIR = {"air_temperature": "1 + 9*sin(2*pi*t/(20*day))", "transfer_coefficient": 15.0}
 FILL = SOIL | {"water_content": 0.1}
@@ -205,3 +206,11 @@ def test_a_staged_road_resumes_on_other_ranks(tmp_path):
     assert np.abs(resumed.probes.deep - whole.probes.deep).max() < 1e-4
     assert np.allclose(resumed.history.material_heat, whole.history.material_heat, rtol=1e-5)
     assert max(resumed.summary["energy_error"], whole.summary["energy_error"]) < 1e-6
+
+
+def test_a_coupled_column_has_stages_too():
+    boundaries = {"top": {"temperature": -2.0}, "lid": {"on": "top", "temperature": 7.0}}
+    boundaries["lid"]["since"] = "2.5 d"
+    column = CoupledColumn(make_case(boundaries=boundaries))
+    column.advance_to(3 * DAY)
+    assert column.outputs["soil_surface__temperature"] == pytest.approx(7)

@@ -82,6 +82,8 @@ class Borehole:
     start: datetime | None = None
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    centred: bool = False
+    """Whether the mean over a step belongs to its middle, as at second order, or to its end."""
 
     def describe(self) -> str:
         """What was read and what was decided, one fact a line."""
@@ -124,7 +126,9 @@ def paired(borehole: Borehole, model_times: NDArray, model_temperature: NDArray)
     result = []
     for depth, (measured, modelled) in zip(borehole.depths.tolist(), columns, strict=True):
         known = ~np.isnan(measured)
-        times, measured = _by_step(borehole.times[known], measured[known], model_times)
+        times, measured = _by_step(
+            borehole.times[known], measured[known], model_times, borehole.centred
+        )
         modelled = np.interp(times, model_times, modelled)
         there = ~np.isnan(modelled)  # At some stages a sensor may have no ground around it.
         result.append(Pairs(depth, times[there], measured[there], modelled[there]))
@@ -144,7 +148,9 @@ def misfit(
     return result
 
 
-def _by_step(times: NDArray, values: NDArray, edges: NDArray) -> tuple[NDArray, NDArray]:
+def _by_step(
+    times: NDArray, values: NDArray, edges: NDArray, centred: bool
+) -> tuple[NDArray, NDArray]:
     """One time and one measured value for each step between `edges` that has any."""
     if not len(times) or len(edges) < 2:
         return times[:0], values[:0]
@@ -168,4 +174,5 @@ def _by_step(times: NDArray, values: NDArray, edges: NDArray) -> tuple[NDArray, 
         areas += into * (values[piece] + np.interp(inside, times, values)) / 2
         spans = np.diff(np.r_[0, np.cumsum(weights * widths)][piece] + into)[steps]
         np.divide(np.diff(areas)[steps], spans, out=means, where=several & (spans > spacing / 2))
-    return np.where(several, edges[steps + 1], times[first]), means
+    moment = (edges[steps] + edges[steps + 1]) / 2 if centred else edges[steps + 1]
+    return np.where(several, moment, times[first]), means

@@ -1,6 +1,7 @@
 """Where a run is watched: its probes, vertical lines and borehole, as points in the mesh."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +49,8 @@ class Sites:
         self.sensors = slice(0, 0)
         if observations := case.observations:
             with blame(case, "observations"):
-                self.borehole = from_root(domain.comm, lambda: observations.load(case.time.start))
+                borehole = from_root(domain.comm, lambda: observations.load(case.time.start))
+                self.borehole = replace(borehole, centred=case.time.order > 1)
                 top = _probe_point(domain, Probe(x=observations.x, y=observations.y, depth=0.0))
                 self.sensors = self._add(_below(domain, top, self.borehole.depths), "observations")
             model.warnings += self.borehole.doubts

@@ -67,14 +67,17 @@ class CoupledColumn:
                 raise InputError("must be a column to be coupled: give mesh.column.", key="mesh")
         self._case, self.end = case, case.time.duration
         self._course = course = Course(case, MPI.COMM_SELF)
+        if (course.model.timetable.material == course.model.timetable.absent).any():
+            with blame(case):
+                problem = "cannot be placed or dug in a coupled column, whose layers are fixed."
+                raise InputError(problem, key="materials")
         course.prepare()
         self._observe()
         domain = course.model.domain
         depth = domain.depth(domain.geometry.centre)
         self._downwards = np.argsort(depth)
         self.depth = depth[self._downwards]
-        water = np.array([material.water_content for material in case.materials.values()])
-        self._water = water[course.model.fields.cells.material[self._downwards]]
+        self._water = np.array([material.water_content for material in case.materials.values()])
 
         given = {f"{table}.{key}": quantity for table, key, _, quantity in values_in(case)}
         self._quantities = {name: given[key] for name, (key, _) in INPUTS.items() if key in given}
@@ -172,10 +175,11 @@ class CoupledColumn:
     def _show(self, row: dict[str, float]) -> None:
         model, line = self._course.model, next(iter(self._sites.lines))
         χ = model.fields.cells.liquid_fraction[self._downwards]
+        material = model.fields.cells.material[self._downwards]
         present = {
             "soil__temperature": model.fields.cells.temperature[self._downwards],
             "soil_water__liquid_fraction": χ,
-            "soil_ice__volume_fraction": self._water * (1 - χ),
+            "soil_ice__volume_fraction": self._water[material] * (1 - χ),
             "soil_surface__temperature": row["surface"],
             "soil_thawing__depth": row[f"thaw_depth:{line}"],
             "soil_ice_thawing-front__depth": row[f"ice_table:{line}"],

@@ -135,10 +135,7 @@ class Stepper:
         A column with fixed steps takes many in one compiled loop. That leaves it to `advance` to
         deal with a step that fails, or has an impossible value.
         """
-        if stages := self.model.stages:
-            while stages.next_time <= self.time * (1 + SAME_TIME):
-                self._change_stage(stages)
-            stop = stages.next_time if stages.next_time < stop * (1 - SAME_TIME) else stop
+        stop = self._within_stage(stop)
         column, control, energy = self.solver, self.control, self.energy
         if isinstance(column, Column) and isinstance(control, FixedSteps) and column.can_march:
             times = control.plan(self.time, stop, pause, column.longest_march)
@@ -149,6 +146,14 @@ class Stepper:
                 return steps
         self.advance(stop)
         return self.present()
+
+    def _within_stage(self, stop: float) -> float:
+        """Begin any stage that is due. Returns `stop`, or the end of the stage if sooner."""
+        if not (stages := self.model.stages):
+            return stop
+        while stages.next_time <= self.time * (1 + SAME_TIME):
+            self._change_stage(stages)
+        return stages.next_time if stages.next_time < stop * (1 - SAME_TIME) else stop
 
     def _change_stage(self, stages: Stages) -> None:
         """Begin the next stage, with no trend. Heat comes and goes with its materials."""
@@ -173,6 +178,7 @@ class Stepper:
 
     def advance(self, stop: float) -> None:
         """Take one step, not beyond the time `stop`."""
+        stop = self._within_stage(stop)
         past, effort, owned, iterations = self.past, self.effort, self._owned, 0
         longest = min((each.longest_step() for each in self.model.processes), default=math.inf)
         trend, smooth = 1.0, True

@@ -53,6 +53,22 @@ def neumann(exact: Neumann) -> Iterator[Check]:
     yield Check("temperature (K)", _worst(cells, exact.temperature(cells.depth, end)), 0.1)
 
 
+def neumann_in_time() -> Iterator[Check]:
+    """The fitted order of `time.order = 2` at a sharp front, which is not smooth enough for 2."""
+    end, counts, errors = 100 * DAY, (10, 20, 40, 80), []
+    for count in counts:
+        cells = _finish(
+            mesh={"column": {"depth": 20.0, "top_cell": 0.002, "growth": 1.002}},
+            materials={"soil": _sharp(THAW)},
+            initial={"temperature": THAW.initial_temperature},
+            boundaries={"top": {"temperature": THAW.surface_temperature}},
+            time={"end": end, "step": end / count, "order": 2},
+        )
+        gap = cells.temperature - THAW.temperature(cells.depth, end)
+        errors.append(np.sqrt(np.average(gap**2, weights=cells.volume)))
+    yield Check("order in time, sharp front", -order(counts, errors), 2.2, 1.2)
+
+
 def lunardini() -> Iterator[Check]:
     """The profile after a day, for three widths of the mushy zone."""
     for solidus in (-4.0, -1.0, -0.1):

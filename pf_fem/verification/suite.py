@@ -18,6 +18,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Check]]] = {
     **{f"orders-{name}": partial(manufactured.orders, name) for name in manufactured.CLOSURES},
     "orders-conductivity": partial(manufactured.orders, "kinetic", "liquid_fraction"),
     "second-order": manufactured.second_order,
+    "second-order-front": benchmarks.neumann_in_time,
     "triangles": partial(benchmarks.simplices, "triangle"),
     "tetrahedra": partial(benchmarks.simplices, "tetrahedron"),
     **ground.BENCHMARKS,

@@ -111,3 +111,16 @@ def test_a_resume_is_exact(tmp_path, kind, step):
     pf.run(case.replace({"time.end": "6 d"}), tmp_path / "run")
     resumed, whole = pf.run(case, tmp_path / "run", resume=True), pf.run(case)
     assert resumed.history.equals(whole.history) and resumed.probes.equals(whole.probes)
+
+
+def test_a_logger_that_each_step_averages_is_compared_without_a_lag(tmp_path):
+    hours = np.arange(481)
+    rows = "".join(f"{3600 * h},{-5 + 0.01 * h}\n" for h in hours)
+    (tmp_path / "logger.csv").write_text("time,0.0\n" + rows)
+    case = make_case(
+        boundaries={"top": {"temperature": "-5 + 0.01*t/hour"}},
+        initial={"temperature": -5.0},
+        observations={"file": tmp_path / "logger.csv", "time_unit": "s"},
+        time=time("2 d"),
+    )
+    assert pf.run(case).summary["observations"]["rmse"] < 1e-6
