@@ -12,6 +12,7 @@ from helpers import DAY, ROOT, SOIL, command, write_case
 
 PAGE = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
 SITES = runpy.run_path(str(ROOT / "demos/validation/validate.py"))
+WEATHER = runpy.run_path(str(ROOT / "demos/validation/weather.py"))
 GRADING = {"depth": 33.0, "top_cell": 0.04, "growth": 1.3}
 
 
@@ -67,6 +68,40 @@ def test_the_fitted_values_give_the_documented_errors(shared_data, site, label, 
     fitted = (pairs := result.comparison)["time"] <= days * DAY
     errors = [rmse(pairs[fitted]), rmse(pairs[~fitted])]
     assert errors == pytest.approx(documented_errors(label), abs=0.006)
+
+
+def assert_as_written(label, figures):
+    """The same, to the last digit that the page gives."""
+    (row,) = re.findall(rf"^\| {re.escape(label)} \|(.*)\|$", PAGE, re.MULTILINE)
+    for cell, figure in zip(row.split("|")[-len(figures) :], figures, strict=True):
+        digits = len(cell.strip().partition(".")[2])
+        assert figure == pytest.approx(float(cell), abs=0.7 * 10**-digits), label
+
+
+@pytest.mark.filterwarnings("ignore:.*longwave is estimated")
+def test_yakou_beats_ats(shared_data):
+    case = WEATHER["yakou_case"](shared_data)
+    values = dict(re.findall(r"^\| `(\w+)`[^|]*\| ([\d.]+) \|", PAGE, re.MULTILINE))
+    result = pf.run(case.replace({f"parameters.{k}": float(values[k]) for k in case.parameters}))
+    ((ours, peer),) = WEATHER["yakou_scores"](shared_data, result).values()
+    assert ours < 1.5 < peer
+    assert_as_written("pf-fem (K)", [ours])
+    assert_as_written("ATS (K)", [peer])
+
+
+def test_col_de_porte_beats_fsm(shared_data):
+    result = pf.run(WEATHER["case_of"]("col_de_porte", shared_data))
+    ours, peer = np.transpose(list(WEATHER["col_de_porte_scores"](shared_data, result).values()))
+    assert (ours < peer).all()
+    assert_as_written("pf-fem, on 10 m of soil", ours)
+    assert_as_written("FSM", peer)
+
+
+def test_the_skin_at_chersky(shared_data, tmp_path):
+    ours, peer = np.transpose(list(WEATHER["chersky"](shared_data, tmp_path).values()))
+    assert ours[0] < 1.3
+    assert_as_written("pf-fem, from the weather", ours)
+    assert_as_written("The air temperature, or the mean flux", peer)
 
 
 def test_twenty_stations_have_enough_data(shared_data, tmp_path):

@@ -1,5 +1,7 @@
 """The sun over one boundary: what each facet receives, and how cloudy the shortwave says it is."""
 
+from typing import Any
+
 import numpy as np
 from mpi4py import MPI
 
@@ -11,7 +13,7 @@ from pf_fem.mesh.domain import Domain
 from pf_fem.physics.sun import Sun, cloud_cover, sunshine
 from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import reduce
-from pf_fem.support.typing import Floats
+from pf_fem.support.typing import Floats, Indices
 from pf_fem.support.units import DAY, HOUR, YEAR
 
 USUAL_CLOUD = 0.3
@@ -22,12 +24,34 @@ MOST_DAYS = 8
 """So many days stand for all those of a longer step."""
 ASPECTS = 12
 """A facet that goes round an axis faces so many ways."""
+SPARSE = 45
+"""A shortwave that varies in space is surveyed on one day in so many."""
 LEVEL = 1e-6
 """A normal that leans less than this is upright."""
 
 
 def _middles(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
+
+
+def _by_hour(forcing: Forcing, days: Floats) -> Floats:
+    """(days, 24, 1 or facets)."""
+    times = DAY * (days[:, None] + _middles(24))
+    values = np.broadcast_to(forcing.trace(times.ravel()), (times.size, forcing.width))
+    return np.nan_to_num(values).reshape(*times.shape, forcing.width)
+
+
+def _days_of(times: Floats) -> tuple[Floats, Indices]:
+    """The days from t = 0 in which the steps' middles lie, and which of them each step has."""
+    return np.unique(np.floor((times[:-1] + times[1:]) / (2 * DAY)), return_inverse=True)
+
+
+def by_the_day(forcing: Forcing, times: Floats, read: Any) -> Any:
+    """What the steps between the `times` have `read`, but the day's mean if they are shorter."""
+    if not (short := np.diff(times)[:, None] < DAY * (1 - 1e-6)).any():
+        return read
+    days, day = _days_of(times)
+    return np.where(short, _by_hour(forcing, days).mean(axis=1)[day], read)
 
 
 class Daylight:
@@ -40,20 +64,23 @@ class Daylight:
         self._table, self._shortwave, self._domain = table, shortwave, domain
         self.doubts: list[str] = []
         """Each goes on from the key of the table."""
-        start, self.sun = case.time.start, None
+        start, samples, self.sun = case.time.start, shortwave.samples, None
+        if start and samples and samples.start and site.longitude is not None:
+            # A start without a zone is on the clock of the file, which may name one.
+            start = start if start.tzinfo else samples.start
         if site.latitude is not None and start:
             if start.tzinfo and site.longitude is None:
                 problem = "is missing, and the sun needs it where time.start has a time zone."
                 raise InputError(problem, key="site.longitude")
             self.sun = Sun(site.latitude, site.longitude, start)
 
-        samples = shortwave.samples
         self._spacing = samples.spacing if samples else 0.0
         step = case.time.step
         days = np.arange(max(min(YEAR, case.time.duration) // DAY, 1))
-        self._has_nights = self._follows_the_hours(days) and (
-            step == "auto" or step < DAY or bool(samples)
-        )
+        if domain.comm.allreduce(shortwave.width != 1, MPI.LOR):
+            days = days[::SPARSE]
+        self._short_steps, self._by_night = step == "auto" or step < DAY, 0.0
+        self._has_nights = self._follows_the_hours(days) and (self._short_steps or bool(samples))
         self.usual_cloud = USUAL_CLOUD
         """That of the first year, which serves in the polar night."""
         if self.sun and not shortwave.is_function:
@@ -64,39 +91,24 @@ class Daylight:
         forcing = self._shortwave
         if forcing.samples or forcing.is_function or not forcing.varies:
             return forcing.is_function or 0 < self._spacing < DAY / 2
-        hours = self._by_hour(days[::30])
+        hours = _by_hour(forcing, days)
         swings = (np.ptp(hours, axis=1) > hours.max(axis=1) / 2) & (hours.max(axis=1) > 50)
         return self._domain.comm.allreduce(bool(swings.any()), MPI.LOR)
-
-    def _by_hour(self, days: Floats) -> Floats:
-        """(days, 24, 1 or facets)."""
-        times = DAY * (days[:, None] + _middles(24))
-        values = np.asarray(self._shortwave.trace(times.ravel()), float)
-        values = np.broadcast_to(values, (times.size, self._shortwave.width))
-        return np.nan_to_num(values).reshape(*times.shape, self._shortwave.width)
 
     def _survey(self, sun: Sun, days: Floats) -> None:
         """Find the usual cloud, and look for a sun that shines when it cannot."""
         comm = self._domain.comm
-        days = days if self._shortwave.width == 1 else days[::10]
-        hours = self._by_hour(days)
+        hours = _by_hour(self._shortwave, days)
         above = sun.daily_mean(DAY * (days + 0.5))[:, None]
         cloud = cloud_cover(hours.mean(axis=1), above, self._site.elevation or 0.0)
         # A little below the horizon, for hourly means are stamped at either end of their hour.
         night = sun.rays(DAY * (days[:, None] + _middles(24)))[..., 2] < -150
         beyond = (hours.mean(axis=1) - above).clip(0).mean(axis=0)
         sums = np.nansum(cloud), np.isfinite(cloud).sum(), hours.sum(), hours[night].sum()
-        clouds, count, whole, by_night = (
-            reduce(comm, np.array(sums)) if self._shortwave.width != 1 else sums
-        )
+        clouds, count, whole, by_night = reduce(comm, np.array(sums))
         self.usual_cloud = float(clouds / count) if count else USUAL_CLOUD
-        if self._has_nights and by_night > 0.1 * whole:
-            self.doubts.append(
-                f".shortwave has {by_night / whole:.0%} of its energy at night. A time.start "
-                "without a zone is taken as local time: for a clock on UTC, end it with Z and give "
-                "site.longitude."
-            )
-        elif comm.allreduce(beyond.max(initial=0), MPI.MAX) > 15:
+        self._by_night = by_night / whole if whole and self._has_nights else 0.0
+        if comm.allreduce(beyond.max(initial=0), MPI.MAX) > 15:
             self.doubts.append(
                 ".shortwave exceeds what the sun gives above the air on many days. Check its "
                 "unit, site.latitude and time.start. It must be a mean over day and night."
@@ -121,6 +133,12 @@ class Daylight:
             self.doubts.append(
                 " lies on slopes, which get the shortwave of level ground. To follow the sun, "
                 "give site.latitude and time.start."
+            )
+        if self.is_tilted and self._short_steps and self._by_night > 0.1:
+            self.doubts.append(
+                f".shortwave has {self._by_night:.0%} of its energy at night. A time.start without "
+                "a zone is taken as local time: for a clock on UTC, end it with Z and give "
+                "site.longitude."
             )
 
     def on_slopes(self, times: Floats, shortwave: Floats) -> Floats:
@@ -154,10 +172,10 @@ class Daylight:
         if not self.sun:
             return USUAL_CLOUD
         step, end = np.diff(times)[:, None], times[1:, None]
-        days, day = np.unique(np.floor((end - step / 2)[:, 0] / DAY), return_inverse=True)
+        days, day = _days_of(times)
         above = self.sun.daily_mean(DAY * (days + 0.5))[day, None]
-        if self._has_nights and (short := step < DAY * (1 - 1e-6)).any():
-            shortwave = np.where(short, self._by_hour(days).mean(axis=1)[day], shortwave)
+        if self._has_nights:
+            shortwave = by_the_day(self._shortwave, times, shortwave)
         if (long := step > 2 * DAY).any():
             within = self.sun.daily_mean(end - bool(self._spacing) * step * _middles(MOST_DAYS))
             above = np.where(long, within.mean(axis=1, keepdims=True), above)

@@ -75,7 +75,7 @@ class Ground(NamedTuple):
 
 
 class Patches(NamedTuple):
-    """The first four have an entry for each patch."""
+    """What the kernels work on. The first four have an entry for each patch."""
 
     patch: Record
     exposure: Record

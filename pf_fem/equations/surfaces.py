@@ -69,14 +69,15 @@ class Surfaces(CompiledProcess):
         self._account, self._is_new = np.zeros(2), False
 
     def _weather_over(self, case: Case, name: str) -> Weather:
-        key, table = f"boundaries.{name}.energy_balance", case.boundaries[name].energy_balance
-        if not table:
-            return Weather(case, name, None)
-        if table.slope is not None and self._fields.domain.dimension > 1:
+        key, table = f"boundaries.{name}", case.boundaries[name].energy_balance
+        forcings = {forcing.key: forcing for forcing in self._drivers.forcings}
+        domain, daylight = self._fields.domain, None
+        if table and table.slope is not None and domain.dimension > 1:
             problem = "is for columns, since a mesh has slopes of its own. Remove it and aspect."
-            raise InputError(problem, key=f"{key}.slope")
-        (shortwave,) = (each for each in self._drivers.forcings if each.key == f"{key}.shortwave")
-        return Weather(case, name, Daylight(case, table, shortwave, self._fields.domain))
+            raise InputError(problem, key=f"{key}.energy_balance.slope")
+        if table:
+            daylight = Daylight(case, table, forcings[f"{key}.energy_balance.shortwave"], domain)
+        return Weather(case, name, forcings[f"{key}.air_temperature"], daylight)
 
     def _face_the_sun(self) -> None:
         for name, weather in self._weather.items():

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pf_fem.case.case import Case
+from pf_fem.case.values import Forcing
 from pf_fem.equations.boundary_laws import air_law
-from pf_fem.equations.daylight import Daylight
+from pf_fem.equations.daylight import Daylight, by_the_day
 from pf_fem.physics import energy_balance as air
 from pf_fem.physics import snow, sun
 from pf_fem.support.typing import Floats, Record
@@ -24,8 +25,11 @@ INSULATING = 1e12
 class Weather:
     """For the boundary `name`. It has `daylight` if it has an energy balance."""
 
-    def __init__(self, case: Case, name: str, daylight: Daylight | None) -> None:
+    def __init__(
+        self, case: Case, name: str, temperature: Forcing, daylight: Daylight | None
+    ) -> None:
         self._name, self._boundary, self.daylight = name, case.boundaries[name], daylight
+        self._temperature = temperature
         self._elevation = case.site and case.site.elevation
 
     def face(self, outward: Floats) -> None:
@@ -44,6 +48,9 @@ class Weather:
             self._fill_snow(rows, given)
         if self._boundary.energy_balance:
             self._fill_air(rows, times, given)
+        elif self._boundary.snow and self._boundary.snow.is_built:
+            # All that is left to the air is to melt snow, and degree-days are those of daily means.
+            rows["air"] = by_the_day(self._temperature, times, rows["air"])
 
     def _fill_snow(self, rows: Record, given: Mapping[str, Any]) -> None:
         table = self._boundary.snow

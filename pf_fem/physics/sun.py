@@ -1,7 +1,7 @@
 """Where the sun stands, and what a slope receives of the shortwave that falls on the level.
 
 Directions are (east, north, up). The sun's place follows the Astronomical Almanac's short formulas,
-which are good to about 0.01° in these centuries.
+which are good to about 0.01° near the year 2000.
 """
 
 from dataclasses import dataclass
@@ -93,11 +93,13 @@ def sunshine(shortwave: Floats, rays: Floats, normals: Floats) -> Floats:
     above = rays[..., 2].clip(0).mean(axis=1, keepdims=True)
     rays = rays * (rays[..., 2:] > HORIZON * SOLAR_CONSTANT)
     level = rays[..., 2].sum(axis=1, keepdims=True)
-    facing = sum((rays @ normal.T).clip(0).sum(axis=1) for normal in normals) / len(normals)
+    parts = np.array_split(rays, max(rays.shape[1] // 16, 1), axis=1)  # To save memory.
+    facing = sum((part @ normal.T).clip(0).sum(axis=1) for normal in normals for part in parts)
     # Twilight, or a clock that is off, gives more than the sun could. That is no beam.
     possible = np.minimum(shortwave, above) * (level > 0)
     beam = possible * (1 - diffuse_share(possible / np.maximum(above, 1e-9)))
-    return on_slope(beam, shortwave - beam, facing / np.maximum(level, 1e-9), normals[0, :, 2])
+    gain = facing / len(normals) / np.maximum(level, 1e-9)
+    return on_slope(beam, shortwave - beam, gain, normals[0, :, 2])
 
 
 def cloud_cover(shortwave: Any, above: Any, elevation: float) -> Floats:
