@@ -8,6 +8,7 @@ import xarray as xr
 
 import pf_fem as pf
 from helpers import CLOSURES, DAY, SOIL, command, make_case, unit_mesh, write_case
+from pf_fem.mesh.verticals import beneath, crossings, solids_of
 from pf_fem.runs.course import Course
 from pf_fem.verification import ground
 from pf_fem.verification.ground import thawing
@@ -157,6 +158,18 @@ def test_vertical_sums_are_exact_on_any_mesh(kind, tmp_path):
     assert profile.settlement.to_numpy() == pytest.approx(0.3 * (profile.time > 0))
     assert result.history["settlement:middle"].iloc[-1] == pytest.approx(0.3)
     assert result.summary["energy_error"] < 1e-7
+
+
+def test_the_jagged_edge_of_triangles_is_averaged_out(tmp_path):
+    domain = Course(icy_case(mesh=unit_mesh("gmsh triangle", 10, tmp_path))).model.domain
+    cells = np.flatnonzero(domain.geometry.centre[:, 1] > -0.72)
+    places = np.outer(np.linspace(0, 1, 101), [1, 0, 0])
+    (single,) = crossings(domain, places, solids_of(domain, cells))
+    rough, smooth = (
+        np.bincount(c.line, c.length) for c in (single, beneath(domain, places, cells))
+    )
+    assert smooth.mean() == pytest.approx(domain.geometry.volume[cells].sum(), rel=0.005)
+    assert np.abs(np.diff(smooth)).sum() < np.abs(np.diff(rough)).sum() / 3
 
 
 def test_a_section_settles_under_its_warm_part_and_resumes(tmp_path):

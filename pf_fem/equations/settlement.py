@@ -14,7 +14,7 @@ from pf_fem.case.case import Case
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.forcing import Drivers
 from pf_fem.equations.process import Process
-from pf_fem.mesh.verticals import Crossings, Solids, crossings, solids_of
+from pf_fem.mesh.verticals import Crossings, Solids, beneath, crossings, solids_of
 from pf_fem.physics.excess_ice import ICE_DENSITY, MELTING_RANGE, melt
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.parallel import reduce
@@ -95,6 +95,7 @@ class Settlement(Process):
         warmth = np.minimum(1 + self._cells.temperature / MELTING_RANGE, 1)
         np.maximum(self._melted, warmth * (self._given > 0), out=self._melted)
         self._offset[:], self._latest[:] = -self._ice * self._melted, 0
+        vars(self).pop("_beneath", None)
 
     def _choose(self, thawed: Mask, may_return: bool) -> None:
         held = self._ice > 0
@@ -138,13 +139,8 @@ class Settlement(Process):
     @cached_property
     def _beneath(self) -> Crossings:
         """Of the lines, then of the surface's points, with the owned cells that can have sunk."""
-        domain, points = self._domain, np.vstack((*self._lines.values(), self.surface))
-        points[:, domain.dimension - 1] = np.inf
-        cells = np.flatnonzero(((self._given > 0) | (self._offset != 0))[: self._owned])
-        none = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-        found = crossings(domain, points, solids_of(domain, cells))
-        line, cell, length = map(np.concatenate, zip(none, *found, strict=True))
-        return Crossings(line, cells[cell], length)
+        cells = np.flatnonzero(((self._ice > 0) | (self._offset != 0))[: self._owned])
+        return beneath(self._domain, np.vstack((*self._lines.values(), self.surface)), cells)
 
     def _sunk(self, melted: Floats) -> Floats:
         """(steps, points), from a row of `melted` for each step."""
@@ -200,7 +196,7 @@ def _narrow(u: Floats, ice: Floats, melted: Floats, sideways: Floats) -> None:
 
 
 @compiled
-def _add_up(beneath: Crossings, ice: Floats, offset: Floats, melted: Floats, sunk: Floats) -> None:
+def _add_up(under: Crossings, ice: Floats, offset: Floats, melted: Floats, sunk: Floats) -> None:
     for n in range(len(melted)):
-        for j, i in enumerate(beneath.cell):
-            sunk[n, beneath.line[j]] += beneath.length[j] * (ice[i] * melted[n, i] + offset[i])
+        for j, i in enumerate(under.cell):
+            sunk[n, under.line[j]] += under.length[j] * (ice[i] * melted[n, i] + offset[i])

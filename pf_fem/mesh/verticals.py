@@ -5,14 +5,22 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from pf_fem.mesh.domain import Domain
+from pf_fem.mesh.geometry import is_simplex
 from pf_fem.mesh.sides import batches, sides_of
 from pf_fem.support.compiled import compiled
+from pf_fem.support.parallel import reduce
 from pf_fem.support.typing import Floats, Indices
 
 ASIDE = np.array([100.0, 61.8])
 """A line is moved so many times the mesh's precision, so that it runs in no upright facet."""
+BUNDLES = {
+    2: np.array([(step / 4, 0, 0, 5 - abs(step)) for step in range(-4, 5)]),
+    3: np.array([(0, 0, 0, 2), *((math.cos(a), math.sin(a), 0, 1) for a in np.r_[:6] * np.pi / 3)]),
+}
+"""By dimension, for each line of a bundle: its offset in widths of a cell, and its weight."""
 
 
 class Solids(NamedTuple):
@@ -64,6 +72,38 @@ def crossings(domain: Domain, points: Floats, solids: Solids) -> Iterator[Crossi
                 break
             room = 2 * count
         yield Crossings(order[found.line[:count]], found.cell[:count], found.length[:count])
+
+
+def beneath(domain: Domain, places: Floats, cells: Indices) -> Crossings:
+    """The thickness of each of some owned `cells` under each of the `places` (n, 3). All ranks.
+
+    Triangles and tetrahedra make a jagged edge of any layer. There each thickness is a mean over a
+    bundle of lines, which reaches as far to each side as the uppermost of the cells is wide.
+    """
+    up, solids, tops = domain.dimension - 1, solids_of(domain, cells), places.copy()
+    tops[:, up] = np.inf
+    line, cell, length = _all_crossings(domain, tops, solids)
+    if not is_simplex(domain.geometry.shapes):
+        return Crossings(line, cells[cell], length)
+
+    highest, width = np.full(len(tops), -np.inf), np.zeros(len(tops))
+    np.maximum.at(highest, line, heights := solids.centre[cell, 2])
+    uppermost = heights > reduce(domain.comm, highest, MPI.MAX)[line] - domain.precision
+    np.maximum.at(width, line, (solids.high - solids.low)[cell, :up].max(axis=1) * uppermost)
+    bundle = BUNDLES[domain.dimension]
+    offsets = reduce(domain.comm, width, MPI.MAX)[:, None, None] * bundle[:, :3]
+    line, cell, length = _all_crossings(domain, (tops[:, None] + offsets).reshape(-1, 3), solids)
+    # A line that passes beside all of the cells has no say.
+    met = reduce(domain.comm, np.bincount(line, minlength=len(tops) * len(bundle))) > 0
+    weights = met.reshape(-1, len(bundle)) * bundle[:, 3]
+    weights /= weights.sum(axis=1, keepdims=True).clip(1)
+    return Crossings(line // len(bundle), cells[cell], length * weights.ravel()[line])
+
+
+def _all_crossings(domain: Domain, points: Floats, solids: Solids) -> Crossings:
+    none = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    found = zip(none, *crossings(domain, points, solids), strict=True)
+    return Crossings._make(map(np.concatenate, found))
 
 
 def _upright(domain: Domain, vectors: Floats) -> Floats:
