@@ -1,28 +1,24 @@
 """The steady flow of one fluid, for given conductivities and conditions."""
 
-from typing import Any
-
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from pf_fem.assembly.grid import Assembler
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.flow.bodies import Bodies
+from pf_fem.equations.flow.inverse import Inverse
 from pf_fem.equations.flow.schemes import Buoyancy, scheme_for
 from pf_fem.support.errors import RunError
 from pf_fem.support.parallel import reduce
-from pf_fem.support.typing import Floats, Indices, Mask
+from pf_fem.support.typing import Floats, Mask
 
 TIGHT = 1e-100
 """m/s in tight cells: nothing, but for keeping 0 / 0 out of the forms."""
-CLOSURE = 1e-9
+CLOSURE = 1e-8
 """All cells together may gain or lose this share of the flow."""
 STILL = 1e-18
 """Where nothing flows, they may keep this share of what they were out at first."""
 MOST_PASSES = 30
-LARGEST_DIRECT = {1: np.inf, 2: 2e6, 3: 2e4}
-"""Unknowns up to which a factorisation is the quicker, by dimension."""
 
 
 class Darcy:
@@ -36,6 +32,8 @@ class Darcy:
         self.conductivity = np.zeros(fields.cells.material.size)
         self._assembled = np.zeros(self.conductivity.size)
         self.scheme = scheme_for(fields)(fields, self._assembled, assembler, buoyancy)
+        self._lasting = buoyancy is not None
+        """Air has one matrix for all its steps."""
         self._head = np.zeros(fields.domain.geometry.owned)
         self.counted = np.ones(fields.skin.cell.size, bool)
         """The facets of the skin that are this rank's to count."""
@@ -54,7 +52,8 @@ class Darcy:
         free = body >= 0
         # Such a body has one equation too many, and holding any one unknown gives it a level.
         free[bodies.firsts(np.where(self.floating[body], body, -1))] = False
-        self._inverse = Inverse(self.scheme.system.matrix, free, self._fields.domain.dimension)
+        dimension = self._fields.domain.dimension
+        self._inverse = Inverse(self.scheme.system.matrix, free, dimension, self._lasting)
         self._assembled[:] = 0
 
     def solve(self, head: Floats, inflow: Floats) -> None:
@@ -74,9 +73,10 @@ class Darcy:
 
         change, losses = np.zeros(system.size), self._losses()
         noise = STILL * self.imbalance
-        for _ in range(MOST_PASSES):
+        for passes in range(MOST_PASSES):
             if self.imbalance <= CLOSURE * self.flow + noise:
                 return
+            self._inverse.accuracy = 1e-4 if passes else 1e-3 * CLOSURE
             if system.eliminated:
                 system.solve(-losses, change, self._inverse.of_vectors)
             else:
@@ -104,49 +104,3 @@ class Darcy:
         sums, sizes = (self.bodies.total(body, volume * each) for each in (self._head, 1))
         level = np.divide(sums, sizes, out=np.zeros_like(sums), where=self.floating)
         return np.where(body >= 0, self._head - level[body], np.nan)
-
-
-class Inverse:
-    """Of a symmetric `matrix`, with all unknowns but the `free` ones held at 0. All ranks."""
-
-    def __init__(self, matrix: Any, free: Mask, dimension: int) -> None:
-        self._matrix, self._part, comm = matrix, None, matrix.getComm()
-        self._free: Indices = np.flatnonzero(free)
-        rows = (self._free + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
-        self._rows = PETSc.IS().createGeneral(rows, comm)
-        self._size = self._rows.getSize()
-        self._ksp = ksp = PETSc.KSP().create(comm)
-        direct = comm.size == 1 or PETSc.Sys.hasExternalPackage("mumps")
-        if direct and self._size <= LARGEST_DIRECT[dimension]:
-            ksp.setType("preonly")
-            ksp.getPC().setType("cholesky")
-            if comm.size > 1:
-                ksp.getPC().setFactorSolverType("mumps")
-            else:
-                ksp.getPC().setFactorOrdering("natural" if dimension == 1 else "nd")
-        else:
-            ksp.setType("cg")
-            ksp.getPC().setType("gamg")
-            ksp.setTolerances(rtol=1e-6, max_it=500)
-
-    def renew(self) -> None:
-        """Take the matrix's present values."""
-        if self._size:
-            is_new = self._part is None
-            self._part = part = self._matrix.createSubMatrix(self._rows, self._rows, self._part)
-            if is_new:
-                part.setOption(PETSc.Mat.Option.SPD, True)
-                part.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-                self._unknown, self._known = part.createVecs()
-            self._ksp.setOperators(part)
-
-    def __call__(self, load: Floats, solution: Floats) -> None:
-        solution[:] = 0
-        if self._size:
-            self._known.setArray(load[self._free])
-            self._ksp.solve(self._known, self._unknown)
-            solution[self._free] = self._unknown.array_r
-
-    def of_vectors(self, load: Any, solution: Any) -> None:
-        """The same for PETSc's vectors."""
-        self(load.array_r, solution.array)
