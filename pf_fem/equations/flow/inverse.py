@@ -50,16 +50,20 @@ class Inverse:
                 part.setOption(PETSc.Mat.Option.SPD, True)
                 part.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
                 self._unknown, self._known = part.createVecs()
+            # PETSc takes a pivot under 1e-14 for zero, and frozen clay conducts less than that.
+            self._scale = 1 / np.sqrt(part.getDiagonal(self._known).array_r)
+            self._known.setArray(self._scale)
+            part.diagonalScale(self._known, self._known)
             for ksp in self._resorts:
                 ksp.setOperators(part)
 
     def __call__(self, load: Floats, solution: Floats) -> None:
         solution[:] = 0
         for ksp in self._resorts:
-            self._known.setArray(load[self._free])
+            self._known.setArray(self._scale * load[self._free])
             ksp.setTolerances(rtol=self.accuracy, atol=0.0)
             ksp.solve(self._known, self._unknown)
-            solution[self._free] = self._unknown.array_r
+            solution[self._free] = self._scale * self._unknown.array_r
             if ksp.getConvergedReason() > 0:
                 return
 
