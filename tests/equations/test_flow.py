@@ -19,7 +19,9 @@ def aquifer(conductivity, **keys):
 def run(**tables):
     result = pf.run(make_case(**{"time": ONE_DAY, "initial": {"temperature": 2.0}} | tables))
     assert result.summary["energy_error"] < 1e-6
-    assert all(result.summary[name]["error"] < 1e-6 for name in result.summary.keys() & {"water", "air"})
+    assert all(
+        result.summary[name]["error"] < 1e-6 for name in result.summary.keys() & {"water", "air"}
+    )
     return result
 
 
@@ -81,7 +83,9 @@ def test_water_passes_along_the_axis(kind, tmp_path):
     np.testing.assert_allclose(result.fields()["darcy_flux"] - [0, -1e-5, 0], 0, atol=1e-13)
 
 
-@pytest.mark.parametrize(("liquid", "impedance"), [(1.0, None), (0.9, None), (0.2, None), (0.2, 5.0)])
+@pytest.mark.parametrize(
+    ("liquid", "impedance"), [(1.0, None), (0.9, None), (0.2, None), (0.2, 5.0)]
+)
 def test_ice_blocks_by_the_actual_liquid_fraction(liquid, impedance):
     slow = {"closure": {"type": "kinetic", "rate": "0.1 / d"}, "impedance": impedance}
     result = run(
@@ -128,7 +132,7 @@ def test_bounds_hold_at_any_peclet_number(kind, peclet, tmp_path):
     )
     simulation = pf.Simulation(case)
     u = np.array([state.temperature.x.array.copy() for state in simulation])
-    assert -5 - 1e-5 < u.min() and 7.9 < u.max() < 8 + 1e-5
+    assert u.min() > -5 - 1e-5 and 7.9 < u.max() < 8 + 1e-5
     assert simulation.cut_steps == 0
     assert simulation.energy_error < 1e-6
 
@@ -170,7 +174,10 @@ def test_a_run_from_the_forms_equals_the_cached_run(kind, tmp_path):
     cached, form = (
         run(
             mesh=unit_mesh(kind, 4, tmp_path),
-            materials={"fill": fill, "soil": SOIL | {"hydraulic_conductivity": 1e-4, "depth": [0.5, 2]}},
+            materials={
+                "fill": fill,
+                "soil": SOIL | {"hydraulic_conductivity": 1e-4, "depth": [0.5, 2]},
+            },
             initial={"temperature": "3*depth - 2 + x/2"},
             boundaries={
                 "left": {"temperature": 3.0, "head": 0.3, "open_to_air": True},
@@ -220,7 +227,9 @@ class TestBodies:
         assert water(result, "left") == pytest.approx(2e-6)
         cells = result.fields().cell_centers()
         upper = cells["depth"] < 1
-        np.testing.assert_allclose(cells["head"][upper], 0.1 * (1.5 - cells.points[upper, 0]), atol=1e-7)
+        np.testing.assert_allclose(
+            cells["head"][upper], 0.1 * (1.5 - cells.points[upper, 0]), atol=1e-7
+        )
 
     def test_fluxes_that_do_not_are_refused_although_another_body_has_a_head(self, cell):
         message = r"boundaries.bottom.water_flux: 3e-06 m³/s enter and 0 m³/s leave"
@@ -276,7 +285,9 @@ def test_a_drain_between_cells_draws_from_both_sides():
 )
 def test_keys_that_cannot_work_are_refused(material, boundary, message):
     with pytest.raises(pf.InputError, match=message):
-        run(materials={"soil": SOIL | material}, boundaries={"top": {"temperature": 1.0} | boundary})
+        run(
+            materials={"soil": SOIL | material}, boundaries={"top": {"temperature": 1.0} | boundary}
+        )
 
 
 @pytest.mark.parametrize(

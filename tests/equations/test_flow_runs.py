@@ -59,7 +59,10 @@ def test_a_resume_is_exact(cell, order, tmp_path):
 
 
 def test_one_two_and_three_ranks_agree(tmp_path):
-    cases = {cell: bank(cell, time={"end": "2 d", "step": "1 d"}) for cell in ("quadrilateral", "triangle")}
+    cases = {
+        cell: bank(cell, time={"end": "2 d", "step": "1 d"})
+        for cell in ("quadrilateral", "triangle")
+    }
     cases["steady"] = cases["triangle"] | {"initial": {"temperature": "steady"}}
     alone = {}
     for name, case in cases.items():
@@ -68,14 +71,20 @@ def test_one_two_and_three_ranks_agree(tmp_path):
         alone[name] = pf.run(pf.Case.from_file(path))
     for ranks in 2, 3:
         script = f"for n in {list(cases)}: pf.run(pf.Case.from_file(n + '.toml'), n + '{ranks}')"
-        command(program=["-m", "mpi4py", "-c", f"import pf_fem as pf\n{script}"], ranks=ranks, cwd=tmp_path)
+        command(
+            program=["-m", "mpi4py", "-c", f"import pf_fem as pf\n{script}"],
+            ranks=ranks,
+            cwd=tmp_path,
+        )
         for name, one in alone.items():
             many = pf.Result(tmp_path / f"{name}{ranks}")
             for array in ARRAYS:
                 expected = one.fields()[array]
                 atol = 1e-5 * np.nanmax(abs(expected))
                 np.testing.assert_allclose(many.fields()[array], expected, rtol=0, atol=atol)
-            assert many.summary["water"]["boundaries"] == pytest.approx(one.summary["water"]["boundaries"], rel=1e-5)
+            assert many.summary["water"]["boundaries"] == pytest.approx(
+                one.summary["water"]["boundaries"], rel=1e-5
+            )
             assert max(many.summary["energy_error"], many.summary["water"]["error"]) < 1e-6
 
 
@@ -100,11 +109,12 @@ def test_the_steady_start_has_the_profile_of_the_mean_flux():
 
 
 def test_the_steady_start_convects():
-    case = flow.square({"box": {"size": [1.0, 1.0], "cells": [24, 24]}}, 100, "left", 0.01)
+    case = flow.square({"box": {"size": [1.0, 1.0], "cells": [24, 24]}}, 100, "left", 1)
     result = pf.run(case.replace({"initial.temperature": "steady"}))
     assert flow.nusselt(result, "left") == pytest.approx(3.111, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:the base of the mesh")
 def test_a_spin_up_ends_where_many_years_do():
     top, step = "4 + 3*sin(2*pi*t/year)", {"step": 365.25 * DAY / 24}
     spun = pf.run(leaking(top, spinup={"tolerance": 1e-3}, time=step | {"end": "1 yr"}))
@@ -116,7 +126,7 @@ def test_a_spin_up_ends_where_many_years_do():
 
 
 def test_stages_open_and_close_the_way():
-    """A tight cover is dug off, then the top is given a head, and then it is covered with gravel."""
+    """A tight cover is dug off, the top is given a head, and then gravel covers it."""
     result = pf.run(
         make_case(
             mesh={"box": {"size": [1.0, 2.0], "cells": [2, 8]}},
@@ -136,7 +146,7 @@ def test_stages_open_and_close_the_way():
     flux = result.history["boundary_water:top"].diff()[1:] / DAY
     np.testing.assert_allclose(flux, [0, 0, 4e-6, 3e-6], atol=1e-15)
     assert result.summary["energy_error"] < 1e-6
-    assert 2 <= result.fields()["temperature"].min() and result.fields()["temperature"].max() <= 6
+    assert result.fields()["temperature"].min() >= 2 and result.fields()["temperature"].max() <= 6
 
 
 def test_a_sweep_varies_the_flow(tmp_path):
