@@ -130,7 +130,7 @@ def _shorter(case: Case) -> tuple[dict[str, Any], str]:
         step = min(time.step, time.duration) / 2
         return {"time.step": step}, f"time.step = {format_duration(step)}"
     # The error of one step goes with the power order + 1 of its length.
-    order = getattr(time, "order", None) or 1
+    order = time.order or 1
     changes = {"time.tolerance": (time.tolerance or DEFAULT_TOLERANCE) / 2 ** (order + 1)}
     how = _listed(changes)
     if time.max_step:

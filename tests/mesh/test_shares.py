@@ -12,7 +12,7 @@ from pf_fem.case.meshes import Mesh
 from pf_fem.mesh.build import build_domain
 from pf_fem.mesh.exchange import before, joined
 from pf_fem.mesh.shares import read_share
-from pf_fem.readers.meshes import read_mesh
+from pf_fem.readers.meshes import isolation, read_mesh
 from pf_fem.readers.meshes.split import split_cells
 from pf_fem.support.errors import InputError
 
@@ -86,6 +86,9 @@ def totals(domain):
 def compare(folder):
     """What each rank of the launch runs."""
     comm = MPI.COMM_WORLD
+    assert read_share(folder / "sound_dolfinx.xdmf", comm)
+    # A process for each of the other readings would take most of the time.
+    isolation.in_child = lambda reader, path: reader(path)
     for path in folder / "sound_hexahedra.xdmf", folder / "sound_dolfinx.xdmf":
         share, whole = read_share(path, comm), comm.bcast(comm.rank or read_mesh(path))
         assert len(share.cells) < len(whole.cells)

@@ -19,6 +19,8 @@ SNAP = 0.9e-3
 """Places closer than this (m) are the same, so that coordinates may be rounded to millimetres."""
 SLIT = 0.05
 """A notch narrower than this (m) is taken for a mistake."""
+VAST = 5000.0
+"""A section larger than this (m) may have been drawn in millimetres."""
 OUTSIDE = -1
 
 
@@ -74,6 +76,8 @@ def draw(section: Section) -> Drawing:
     merged = [shapely.get_parts(shapely.union_all(pieces[owner == n])) for n in range(len(regions))]
     region = np.repeat(np.arange(len(merged)), [len(parts) for parts in merged])
     drawing = _joined(list(np.concatenate(merged)), region, tolerance)
+    if extent > VAST:
+        drawing.doubts.append(f"the section is {extent / 1000:.3g} km across. Is it in metres?")
     for name, area, parts in zip(section.regions, regions, merged, strict=True):
         if area.is_empty:
             drawing.notes.append(f"Region {name} has no thickness, so it is left out.")

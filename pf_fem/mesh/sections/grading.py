@@ -10,7 +10,7 @@ from pf_fem.mesh.sections.sizes import Sizes
 from pf_fem.support.typing import Floats, Mask
 
 TOP_CELL = 0.1
-"""The default thickness (m) of the cells at the surface, unless the section is small."""
+"""The default thickness (m) of the cells at the surface, unless the section is small or vast."""
 FLATNESS = 10
 """The most that a cell under level ground is wider than thick."""
 SHALLOW = 3.0
@@ -22,7 +22,8 @@ def grade(section: Section, drawing: Drawing, refine: float) -> tuple[Sizes, Flo
     edges = drawing.edges
     width, height = np.ptp(edges.start.real), np.ptp(edges.start.imag)
     largest = (section.size or max(width, height) / 8) / refine
-    top = min((section.top_cell or min(TOP_CELL, height / 40)) / refine, largest)
+    usual = max(min(TOP_CELL, height / 40), width / 20_000)
+    top = min((section.top_cell or usual) / refine, largest)
     none, growth = np.zeros(0), (section.growth - 1) / refine
     sizes = Sizes(Segments.along([]), none, none, none, largest)
 
