@@ -28,9 +28,9 @@ def draw_section(model: "Model", section: Section, probes: dict[str, Floats], pa
     """The whole `section` of a `model` on one rank, and below it the part with the most detail."""
     refuse_foreign(path)
     mesh = section_mesh(section)
-    points, face = mesh.points[:, [0, -1]], [0, 1, 3, 2] if section.extrude else [0, 1, 2]
+    points = mesh.points[:, [0, -1]]
     near = mesh.points[mesh.cells[:, 0], 1] == 0 if section.extrude else slice(None)
-    polygons = points[mesh.cells[near][:, face]]
+    polygons = points[mesh.cells[near][:, [0, 1, 3, 2]]]
 
     kind, names = np.zeros(len(mesh.cells), int), list(section.regions)
     for number, region in enumerate(mesh.regions):

@@ -35,6 +35,7 @@ AROUND_A_CAVE = {
     "west": box(0, 4, -3, -2),
     "east": box(6, 10, -3, -2),
 }
+AROUND = [0, 1, 3, 2]
 STEADY = {"initial": {"temperature": "steady"}, "time": {"end": "1 s", "step": "1 s"}}
 
 
@@ -89,7 +90,7 @@ def test_awkward_drawings_give_sound_cells_of_the_right_area_and_length():
     )
     mesh = meshing.section_mesh(section)
     check_cells(mesh, None)
-    areas = shapely.area(shapely.polygons(mesh.points[mesh.cells]))
+    areas = shapely.area(shapely.polygons(mesh.points[mesh.cells[:, AROUND]]))
     area = {region.name: areas[region.members].sum() for region in mesh.regions}
     assert areas.sum() == pytest.approx(169 - math.pi * (0.05**2 / 2 + 0.04**2), abs=2e-3)
     assert area["board"] == pytest.approx(9.9 * 0.034, rel=0.02)
@@ -104,18 +105,30 @@ def test_awkward_drawings_give_sound_cells_of_the_right_area_and_length():
     assert length == pytest.approx(exact, rel=1e-4)
 
 
-def test_cells_are_few_thin_at_each_surface_and_never_very_blunt():
+def test_cells_are_few_and_thin_at_each_surface_that_may_lie_open():
     pit = polygon([-20, 0], [-19, -5], [-15, -5], [-14, 0])
     regions = {"ground": box(-25, 25, -20, 0), "fill": FILL, "pit": pit}
     mesh = meshing.section_mesh(pf.Section(regions=regions))
-    corners = mesh.points[mesh.cells]
+    corners = mesh.points[mesh.cells[:, AROUND]]
     cells, heights = shapely.polygons(corners), np.ptp(corners[..., 1], axis=1)
     for x, y in (20, -0.01), (0, 0.99), (0, -0.01), (-17, -5.01):
-        assert heights[shapely.intersects_xy(cells, x, y)].max() < 0.15
-    assert heights.max() > 3
-    assert len(cells) < 4000
-    z = corners @ [1, 1j]
-    assert np.abs(np.angle((np.roll(z, 1, 1) - z) / (np.roll(z, -1, 1) - z), deg=True)).max() < 150
+        assert heights[shapely.intersects_xy(cells, x, y)].max() < 0.08
+    assert heights.max() > 2.5
+    assert len(cells) < 5000
+
+
+def test_level_ground_freezes_and_thaws_as_a_column_of_the_same_cells_does():
+    """Flat triangles would not: they store heat too slowly, and overshoot."""
+    seasons = {"top": {"temperature": "-4 + 15*sin(2*pi*t/year)"}}
+    common = {"boundaries": seasons, "time": {"end": "1 yr", "step": "10 d"}}
+    meshes = (
+        {"section": {"regions": {"ground": box(0, 20, -10, 0)}}},
+        {"column": {"depth": 10.0, "top_cell": 0.06, "growth": 1.3}},
+    )
+    section, column = (pf.run(make_case(mesh=mesh, **common)) for mesh in meshes)
+    heat = column.history["boundary_heat:top"]
+    assert np.abs(section.history["boundary_heat:top"] / 20 - heat).max() < 0.02 * np.ptp(heat)
+    assert section.summary["overshoot"] < 0.01
 
 
 @pytest.mark.parametrize(

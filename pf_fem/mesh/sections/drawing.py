@@ -103,7 +103,7 @@ def _ring(pipe: Pipe, refine: float) -> Points:
 
     It has a corner at each point of the compass, so that halves and quarters are exact too.
     """
-    wanted = max(24, 2 * math.pi * pipe.radius / (pipe.size or math.inf)) * max(refine, 1)
+    wanted = max(16, math.pi * pipe.radius / (pipe.size or math.inf)) * max(refine, 1)
     count = 4 * math.ceil(min(wanted, 1024) / 4)
     radius = pipe.radius * (math.pi / count) / math.sin(math.pi / count)
     turns = np.exp(2j * math.pi * (np.arange(count + 1) % count) / count).round(15)

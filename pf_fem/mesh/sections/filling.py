@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_fem.mesh.sections.plane import Points, as_points
-from pf_fem.mesh.sections.sizes import Columns
+from pf_fem.mesh.sections.sizes import Columns, Sizes
 from pf_fem.support.errors import InputError
 from pf_fem.support.typing import Floats, Indices
 
 FRONTAL_DELAUNAY, NO_NEW_NODES = 6, 3
+LINE, QUADRANGLE = 1, 3
 OPTIONS = {
     "General.Terminal": 0,
     "General.NumThreads": 1,
@@ -44,7 +45,7 @@ class Outline(NamedTuple):
     on_edges: list[Points]
     in_faces: list[Points]
     columns: Columns
-    quadrilaterals: bool
+    sizes: Sizes
 
 
 class Filled(NamedTuple):
@@ -56,7 +57,7 @@ class Filled(NamedTuple):
 
 
 def fill(outline: Outline) -> Filled:
-    """Triangles, or quadrilaterals of half the size."""
+    """Quadrilaterals, with a node between each two that were given."""
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -66,7 +67,7 @@ def fill(outline: Outline) -> Filled:
         ) from None
 
     gmsh.initialize(readConfigFiles=False, interruptible=False)
-    mesh, sizes = gmsh.model.mesh, outline.columns.sizes
+    mesh, sizes = gmsh.model.mesh, outline.sizes
     # Gmsh's tolerances suit coordinates near zero, and a map's are not.
     origin = outline.on_edges[0][0]
 
@@ -94,7 +95,7 @@ def fill(outline: Outline) -> Filled:
         np.append(own, new[~outline.columns.hold(new)])
         for own, new in zip(outline.in_faces, added, strict=True)
     ]
-    options = {"Mesh.Algorithm": NO_NEW_NODES} | (QUADRILATERALS if outline.quadrilaterals else {})
+    options = QUADRILATERALS | {"Mesh.Algorithm": NO_NEW_NODES}
     given, curves = generate(outline._replace(in_faces=kept), options)
 
     tags, coordinates, _ = mesh.getNodes()
@@ -108,9 +109,8 @@ def fill(outline: Outline) -> Filled:
         nodes = np.concatenate([mesh.getElementsByType(kind, tag)[1] for tag in entities])
         return index[nodes.astype(np.int64)].reshape(-1, corners)
 
-    shape = (3, 4) if outline.quadrilaterals else (2, 3)
-    cells = [elements(*shape, [face + 1]) for face in range(len(outline.loops))]
-    return Filled(points, cells, [elements(1, 2, lines) for lines in curves])
+    cells = [elements(QUADRANGLE, 4, [face + 1]) for face in range(len(outline.loops))]
+    return Filled(points, cells, [elements(LINE, 2, lines) for lines in curves])
 
 
 def _build(model: Any, outline: Outline, origin: complex) -> Tags:

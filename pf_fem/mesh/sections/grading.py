@@ -1,5 +1,7 @@
 """Where a section needs small cells: wherever a front is likely to start, or to stop."""
 
+import math
+
 import numpy as np
 import shapely
 
@@ -9,22 +11,24 @@ from pf_fem.mesh.sections.plane import Segments, as_pairs
 from pf_fem.mesh.sections.sizes import Sizes
 from pf_fem.support.typing import Floats, Mask
 
-TOP_CELL = 0.1
+TOP_CELL = 0.06
 """The default thickness (m) of the cells at the surface, unless the section is small or vast."""
-FLATNESS = 10
+FLATNESS = 16
 """The most that a cell under level ground is wider than thick."""
 SHALLOW = 3.0
 """An edge between regions that is less deep than this (m) may once have been the surface."""
 
 
-def grade(section: Section, drawing: Drawing, refine: float) -> tuple[Sizes, Floats]:
-    """The sizes, and the largest cell (m) of each face. All are divided by `refine`."""
-    edges = drawing.edges
+def grade(section: Section, drawing: Drawing) -> tuple[Sizes, Floats]:
+    """The sizes, and the largest cell (m) of each face, before every cell is quartered."""
+    edges, refine = drawing.edges, section.refine / 2
     width, height = np.ptp(edges.start.real), np.ptp(edges.start.imag)
     largest = (section.size or max(width, height) / 8) / refine
     usual = max(min(TOP_CELL, height / 40), width / 20_000)
     top = min((section.top_cell or usual) / refine, largest)
-    none, growth = np.zeros(0), (section.growth - 1) / refine
+    none, growth = np.zeros(0), math.log(section.growth) / refine
+    # The size at the surface itself, from which the first cell has already grown.
+    start = top * growth / math.expm1(growth)
     sizes = Sizes(Segments.along([]), none, none, none, largest)
 
     span = edges.end - edges.start
@@ -32,10 +36,10 @@ def grade(section: Section, drawing: Drawing, refine: float) -> tuple[Sizes, Flo
     flat = top * 1.5 / np.maximum(np.abs(span.imag / np.abs(span)), 1.5 / FLATNESS)
     piped = _on_pipes(section, drawing)
     exposed = _exposed(section, drawing) & ~piped
-    sizes = sizes.including(edges.pick(exposed), growth, top, flat[exposed])
-    sizes = sizes.including(_corners(drawing, exposed), growth, top, 2.5 * top)
+    sizes = sizes.including(edges.pick(exposed), growth, start, flat[exposed])
+    sizes = sizes.including(_corners(drawing, exposed), growth, start, 2.5 * top)
     # Heat spreads from a pipe, so each ring of cells around it adds as much error as the last.
-    facet = np.abs(span[piped]) * max(1 / refine, 1)
+    facet = np.abs(span[piped]) * max(1 / section.refine, 1)
     surface = edges.pick(exposed & (drawing.beside[:, 1] == OUTSIDE))
     cover = surface.distance(edges.start[piped]).min(axis=1, initial=np.inf)
     around = np.clip(0.15 * cover / refine, facet / 2, facet)

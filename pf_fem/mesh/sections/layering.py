@@ -1,8 +1,8 @@
 """The nodes on a section's edges, and those that make flat cells under its surface.
 
-Heat moves up and down there, so wide cells lose little, and a tenth as many will do. Flat triangles
-are accurate only without blunt corners. Their nodes therefore stand in vertical columns, which also
-cut both sides of a thin layer at the same places.
+Heat moves up and down there, so wide cells lose little, and a tenth as many will do. They have to
+be rectangles: a flat triangle stores heat as poorly as one that is as thick as it is wide. So their
+nodes stand in vertical columns, which also cut both sides of a thin layer at the same places.
 """
 
 from itertools import pairwise
@@ -24,6 +24,8 @@ class Nodes(NamedTuple):
     """From the start of each edge to its end."""
     in_faces: list[Points]
     columns: Columns
+    sizes: Sizes
+    """For the cells that are left to fill."""
 
 
 def place_nodes(drawing: Drawing, sizes: Sizes) -> Nodes:
@@ -55,7 +57,15 @@ def place_nodes(drawing: Drawing, sizes: Sizes) -> Nodes:
     clearance = shapely.distance(shapely.points(points.real, points.imag), drawing.edges.as_lines())
     points = points[clearance > 0.45 * sizes.thickness(points)]
     in_faces = [points[shapely.contains_xy(f, points.real, points.imag)] for f in drawing.faces]
-    return Nodes(on_edges, in_faces, columns)
+
+    # Where close columns end, the cells must grow from their width, and not leap from it.
+    spacing = np.interp(points.real, x, columns.spacing) if x.size else x
+    last = sizes.thickness(points) * (1 + 2 * sizes.growth.max(initial=0)) > FLAT * spacing
+    ends = last & (sizes.width(points) > 1.5 * spacing)
+    beyond = sizes.including(
+        Segments(points[ends], points[ends]), sizes.growth.max(), spacing[ends]
+    )
+    return Nodes(on_edges, in_faces, columns, beyond)
 
 
 def _is_gentle(segments: Segments) -> Mask:

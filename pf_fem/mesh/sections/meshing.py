@@ -22,6 +22,7 @@ from pf_fem.mesh.sections.plane import as_pairs, describe
 from pf_fem.mesh.sections.sizes import Sizes
 from pf_fem.readers.meshes import read_mesh
 from pf_fem.readers.meshes.arrays import Group, MeshArrays
+from pf_fem.readers.meshes.convert import TENSOR_ORDER
 from pf_fem.readers.meshes.isolation import ChildError, in_child
 from pf_fem.support.errors import InputError
 from pf_fem.support.typing import Floats
@@ -34,7 +35,7 @@ _meshes: dict[str, MeshArrays] = {}
 
 
 def section_mesh(section: Section) -> MeshArrays:
-    """Triangles in (x, y); if extruded, hexahedra in (x, y, z) with the section's y as z.
+    """Quadrilaterals in (x, y); if extruded, hexahedra in (x, y, z) with the section's y as z.
 
     The same section gives the same arrays, which callers must not change.
     """
@@ -81,18 +82,16 @@ def _keep(section: Section, arrays: MeshArrays) -> MeshArrays:
 
 
 def _mesh(section: Section) -> MeshArrays:
-    drawing, solid = draw(section), section.extrude is not None
-    sizes, largest = grade(section, drawing, section.refine / (2 if solid else 1))
+    drawing = draw(section)
+    sizes, largest = grade(section, drawing)
     _refuse_too_many(drawing, sizes, largest)
     try:
-        filled = in_child(
-            fill, Outline(drawing.loops, largest, *place_nodes(drawing, sizes), solid)
-        )
+        filled = in_child(fill, Outline(drawing.loops, largest, *place_nodes(drawing, sizes)))
     except ChildError as error:
         raise InputError(f"Gmsh could not mesh it ({error}). Try another size.") from None
     _require_whole(drawing, filled)
 
-    cells = np.concatenate(filled.cells, dtype=np.int64)
+    cells = np.concatenate(filled.cells, dtype=np.int64)[:, TENSOR_ORDER["quadrilateral"]]
     region = np.repeat(drawing.region, [len(part) for part in filled.cells])
     regions = [
         Group(name, None, np.flatnonzero(region == number))
@@ -104,7 +103,7 @@ def _mesh(section: Section) -> MeshArrays:
         for name, on in drawing.boundaries.items()
     ]
     points, notes, doubts = as_pairs(filled.points), drawing.notes, drawing.doubts
-    plane = MeshArrays(points, cells, "triangle", regions, boundaries, notes, doubts=doubts)
+    plane = MeshArrays(points, cells, "quadrilateral", regions, boundaries, notes, doubts=doubts)
     return _extruded(plane, section.extrude, section.refine) if section.extrude else plane
 
 
@@ -112,7 +111,7 @@ def _refuse_too_many(drawing: Drawing, sizes: Sizes, largest: Floats) -> None:
     inside = (shapely.area(drawing.faces) / largest**2).sum()
     lengths = np.abs(sizes.sources.end - sizes.sources.start)
     along = (lengths / np.maximum(sizes.thin, sizes.wide) / sizes.growth).sum()
-    if (count := 2.3 * max(inside, along)) > MOST_CELLS:
+    if (count := 5 * max(inside, along)) > MOST_CELLS:
         raise InputError(
             f"would have some {count:.2g} cells, and the limit is {MOST_CELLS:,}. Coordinates and "
             "sizes are in metres: raise size, top_cell or growth."
@@ -130,7 +129,7 @@ def _require_whole(drawing: Drawing, filled: Filled) -> None:
 
 
 def _extruded(plane: MeshArrays, extrusion: Extrusion, refine: float) -> MeshArrays:
-    """Quadrilaterals, with their corners in Gmsh's order, drawn out along y."""
+    """The quadrilaterals, drawn out along y."""
     slices = math.ceil(extrusion.cells * refine)
     if slices * len(plane.cells) > 10 * MOST_CELLS:
         problem = f"makes {slices * len(plane.cells):.3g} cells in all. Use fewer."
@@ -147,7 +146,7 @@ def _extruded(plane: MeshArrays, extrusion: Extrusion, refine: float) -> MeshArr
     return replace(
         plane,
         points=points,
-        cells=swept(plane.cells[:, [0, 1, 3, 2]]),
+        cells=swept(plane.cells),
         cell_type="hexahedron",
         regions=[replace(one, members=(one.members + offsets).ravel()) for one in plane.regions],
         boundaries=[replace(one, members=swept(one.members)) for one in plane.boundaries],
