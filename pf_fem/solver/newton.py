@@ -17,6 +17,7 @@ from pf_fem.physics.cells import Cells, follow
 from pf_fem.solver import linear
 from pf_fem.solver.convergence import Gauge, History, Imbalance, distance, forcing_term, is_cycling
 from pf_fem.solver.line_search import LineSearch
+from pf_fem.solver.predictor import Predictor
 from pf_fem.support.compiled import bind, compiled
 from pf_fem.support.errors import InputError
 from pf_fem.support.typing import Floats
@@ -52,6 +53,7 @@ class NewtonSolver:
         self._follow = bind(follow, self._cells)
         self._temper = bind(temper, self._cells, balance, volume, fields.conductivity_slope.x.array)
         self._search = LineSearch(self._cells, volume, balance, self._comm, fields.hybrid)
+        self._predictor, self._mended = Predictor(fields, self._cells), False
         self._gauge = Gauge(fields, balance, volume)
         self._step, self._heat, self._fresh, self._distance = 1.0, (0.0, 0.0), True, math.inf
         self._imbalance = Imbalance(math.inf, math.inf, 0.0, 0.0, 0, 0.0, 0.0)
@@ -82,6 +84,13 @@ class NewtonSolver:
         snes.setLineSearchPreCheck(_weakly(self._shorten))
         self._inexact = "ksp_rtol" not in self.options.given and self._ksp.getType() != "preonly"
 
+    def mend(self, guess: Floats, enthalpy: Floats, step: float) -> None:
+        """Before `solve`: weigh its `guess` against one for the `enthalpy`, in place."""
+        # A column keeps the paper's guess, as its compiled loop does.
+        if self._fields.domain.dimension > 1:
+            self._predictor(guess, enthalpy, float(step))
+            self._mended = True
+
     def solve(
         self, guess: Floats, step: float, heat: tuple[float, float] = (0, 0), loosest: float = 0.1
     ) -> Attempt:
@@ -90,7 +99,8 @@ class NewtonSolver:
         The `guess` has the owned cells, then any owned facets. The Fields are left at the last
         iterate, converged or not. No linear solve leaves more than the `loosest` share. All ranks.
         """
-        self._step, self._heat, self._fresh, self._history = float(step), heat, True, []
+        self._step, self._heat, self._fresh, self._history = float(step), heat, not self._mended, []
+        self._mended = False
         self._loosest = loosest
         self._equations.begin(step)
         self._search.begin()
