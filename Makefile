@@ -17,8 +17,10 @@ demo: $(READY)
 docs: $(READY)
 	$(BIN)/mkdocs build
 
+# The tests start many processes, which must find bytecode even where Python may write none.
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q pf_fem
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

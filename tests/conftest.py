@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,9 @@ settings.load_profile("seeded")
 
 # Waiting ranks then sleep. By default they spin, and starve the rank that they are waiting for.
 os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+
+# As the command line does: compiling and importing make many objects, and little garbage.
+gc.set_threshold(50_000)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

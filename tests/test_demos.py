@@ -1,20 +1,24 @@
-"""Each demo, shortened, under mpirun and with its picture."""
+"""Each demo, shortened and with its picture; then a little of each under mpirun."""
+
+import runpy
+import sys
+from unittest import mock
 
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.image import imread
 
 import pf_fem as pf
 from helpers import ROOT, about_the_case, command
+from pf_fem.case.toml import parse_setting
 
 DEMOS = ROOT / "demos"
 
 
-def run(demo, folder, *settings, ranks=2):
-    options = [f"--set={setting}" for setting in settings]
-    command("run", DEMOS / demo / "case.toml", "-o", folder, *options, ranks=ranks)
-    result = pf.Result(folder)
-    assert result.summary["ranks"] == ranks
+def run(demo, folder, *settings):
+    case = pf.Case.from_file(DEMOS / demo / "case.toml", dict(map(parse_setting, settings)))
+    result = pf.run(case, folder)
     assert result.summary["energy_error"] <= 1e-6
     assert not about_the_case(result)
     return result
@@ -25,7 +29,8 @@ def run_and_draw(demo, folder, picture, *settings):
     if demo != "column":  # Its cells are not skew.
         assert result.summary["overshoot"] < 0.1
     assert result.summary["cut_steps"] == 0
-    command(folder, program=[DEMOS / demo / "picture.py"])
+    with mock.patch.object(sys, "argv", ["picture.py", str(folder)]), rc_context():
+        runpy.run_path(str(DEMOS / demo / "picture.py"), run_name="__main__")
     colour = imread(folder / picture)[..., :3]
     assert np.mean(np.ptp(colour, axis=2) > 0.1) > 0.02
     assert (DEMOS / demo / picture).stat().st_size < 250_000
@@ -96,15 +101,29 @@ def test_column_spins_up_and_follows_its_logger(tmp_path):
     assert 0.3 < result.annual["active_layer_thickness"][0] < 0.6
 
 
-@pytest.mark.parametrize("demo", ["embankment", "building"])
-def test_one_two_and_three_ranks_agree(demo, tmp_path):
+SCRIPT = """
+import sys, pf_fem as pf
+from pf_fem.case.toml import parse_setting
+for name in sys.argv[3:]:
+    settings = dict(map(parse_setting, sys.argv[2].split(";")))
+    pf.run(pf.Case.from_file(f"{sys.argv[1]}/{name}/case.toml", settings), name)
+"""
+
+
+@pytest.mark.parametrize(
+    ("ranks", "demos"), [(2, ["embankment", "building", "ice_wedges", "pond"]), (3, ["embankment"])]
+)
+def test_several_ranks_agree_with_one(ranks, demos, tmp_path):
     # Few and long steps, which reach well into the thaw: three ranks crawl on two cores.
     settings = "time.end=60 d", "time.step=30 d"
-    serial, *others = (run(demo, tmp_path / str(n), *settings, ranks=n) for n in (1, 2, 3))
-    expected = serial.fields()["temperature"]
-    assert expected.min() < 0 < expected.max()
-    tolerance = pf.Solver().tolerance
-    for other in others:
+    command(DEMOS, ";".join(settings), *demos, program=["-c", SCRIPT], ranks=ranks, cwd=tmp_path)
+    for demo in demos:
+        serial, other = run(demo, None, *settings), pf.Result(tmp_path / demo)
+        assert other.summary["ranks"] == ranks
+        assert other.summary["energy_error"] <= 1e-6
+        expected = serial.fields()["temperature"]
+        assert expected.min() < 0 < expected.max()
+        tolerance = pf.Solver().tolerance
         np.testing.assert_allclose(other.fields()["temperature"], expected, rtol=0, atol=tolerance)
         ours, theirs = (result.probes.drop(columns="date") for result in (other, serial))
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance)

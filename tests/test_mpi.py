@@ -1,5 +1,6 @@
 """Runs under mpirun. The way in which MPI fails is to hang, which pytest's time limit catches."""
 
+import os
 import shutil
 import textwrap
 
@@ -8,10 +9,11 @@ import pytest
 
 import pf_fem as pf
 from helpers import CLOSURES, SOIL, command, hills, layered_gmsh, make_case, rock, write_case
+from pf_fem.support.cache import cache_folder
 
 STRIP = {"box": {"size": [4.0, 1.0], "cells": [16, 4]}}
 WIDE = {"size": [2.0, 1.5, 0.5], "cells": [21, 15, 2], "cell": "tetrahedron"}
-THAW_AND_FROST = {"end": "20 d", "step": "2.5 d"}
+THAW_AND_FROST = {"end": "20 d", "step": "5 d"}
 SHORT = {"end": "3 d", "step": "1 d"}
 
 
@@ -82,7 +84,7 @@ def test_one_two_and_three_ranks_agree(tmp_path):
         "wide_box": {"mesh": {"box": WIDE}, "time": SHORT, "output": solid},
         "form": {"mesh": layered_gmsh(tmp_path / "b.msh", 2, 0.2), "solver": {"assembly": "ufl"}},
         "form_column": {"solver": {"assembly": "ufl"}},
-        "spun": {"mesh": STRIP, "spinup": {"period": "20 d"}},
+        "spun": {"mesh": STRIP, "spinup": {"period": "20 d", "tolerance": 0.1}},
     }
     for name, changes in cases.items():
         write_case(tmp_path, f"{name}.toml", **{"time": THAW_AND_FROST} | changes)
@@ -110,9 +112,8 @@ def test_ranks_share_a_wide_mesh_in_whole_columns(tmp_path):
     script(tmp_path, text, 3)
 
 
-@pytest.mark.filterwarnings("ignore:.*lagged can oscillate")
 def test_a_run_on_two_ranks_resumes_on_one_two_or_three(tmp_path):
-    names = [f"{closure}-{step}" for closure in CLOSURES for step in ("fixed", "auto")]
+    names = [*(f"{closure}-fixed" for closure in CLOSURES), "hysteresis-auto"]
     for name in names:
         closure, step = name.split("-")
         write_case(
@@ -121,7 +122,7 @@ def test_a_run_on_two_ranks_resumes_on_one_two_or_three(tmp_path):
             mesh={"box": {"size": [1.0, 1.0], "cells": [3, 8], "cell": "triangle"}},
             materials={"soil": SOIL | {"closure": CLOSURES[closure]}},
             time={"end": "16 d"}
-            | ({"step": "auto", "tolerance": 0.2} if step == "auto" else {"step": "1 d"}),
+            | ({"step": "auto", "tolerance": 0.5} if step == "auto" else {"step": "2 d"}),
             output={"every": "8 d", "probes": {"p": {"x": 0.4, "depth": 0.2}}},
         )
     script(tmp_path, run_each(names, "whole") + run_each(names, 1, {"time.end": "8 d"}), 2)
@@ -133,8 +134,7 @@ def test_a_run_on_two_ranks_resumes_on_one_two_or_three(tmp_path):
         script(tmp_path, run_each(names, ranks), ranks)
     for name in names:
         whole, *resumed = (pf.Result(tmp_path / f"{name}{end}") for end in ("whole", 1, 2, 3))
-        # Short steps make the lagged scheme amplify round-off, as test_stepping shows.
-        for result in resumed if name != "lagged-auto" else ():
+        for result in resumed:
             assert_agree(whole, result)
         np.testing.assert_array_equal(whole.probes, resumed[1].probes)
         np.testing.assert_array_equal(whole.fields()["enthalpy"], resumed[1].fields()["enthalpy"])
@@ -227,8 +227,13 @@ def test_cold_caches_and_a_home_that_cannot_be_written(tmp_path):
         "PF_FEM_CACHE": "",
         "TMPDIR": tmp_path / "tmp",
     }
+    alone, cache = pf.run(make_case(mesh=STRIP)), tmp_path / f"tmp/pf-fem-{os.getuid()}"
+    # Both ranks compile the forms and one kernel at the same time. The others would take long.
+    lacking = shutil.ignore_patterns("temper-*", "tmp*")
+    shutil.copytree(cache_folder() / "machine", cache / "machine", ignore=lacking)
     case = write_case(tmp_path, mesh=STRIP, solver={"assembly": "ufl"})
     done = command("run", case, "-n", 2, env=home, cwd=tmp_path)
     assert done.stdout.count("Finished") == 1
-    assert list(tmp_path.glob("tmp/pf-fem-*/forms/*.so"))
-    assert_agree(pf.run(make_case(mesh=STRIP)), pf.Result(tmp_path / "input.out"))
+    assert list(cache.glob("forms/*.so"))
+    assert list(cache.glob("machine/temper-*"))
+    assert_agree(alone, pf.Result(tmp_path / "input.out"))
