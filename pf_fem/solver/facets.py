@@ -25,7 +25,8 @@ class FacetKeeper:
         fields = model.fields
         assert fields.grid.numbering
         self._fields, self._balance, self._solver = fields, balance, solver
-        self._old = u_old, w_old
+        # At second order, what the trend has carried on is no fault of the cells' shape.
+        self._old = u_old, fields.previous_enthalpy.x.array if model.case.time.order > 1 else w_old
         self._now, geometry, skin = fields.facet_temperature, fields.domain.geometry, fields.skin
         self._past, self._rate = np.zeros((2, self._now.size))
         self._sides = fields.grid.numbering.of_cell[: geometry.owned]
