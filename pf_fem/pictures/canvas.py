@@ -23,6 +23,8 @@ type Target = str | os.PathLike[str]
 INK, COLD, WARM = "#1c2733", "#3b82bd", "#d6503c"
 COLOURS = (COLD, WARM, "#3d9970", "#8e5ea2", "#e0a030", "#17a2b8", "#8c564b", INK)
 DPI = 130
+PAGE_WIDTH = 9.5
+"""Inches."""
 _EARTHS = ["#d9b779", "#8fb3d1", "#a6c48a", "#d79a8b", "#b7a3cc", "#b9b9b9", "#86c5bd", "#e6d88a"]
 _STAMP = "pf-fem"
 
@@ -34,7 +36,7 @@ def new_figure(width: float, height: float, *, layout: Any = "constrained") -> F
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a page, and its axes row by row."""
-    figure = new_figure(9.5, height)
+    figure = new_figure(PAGE_WIDTH, height)
     cells = list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
     for axes in cells:
         axes.spines[["top", "right"]].set_visible(False)

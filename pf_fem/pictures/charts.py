@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pf_fem.pictures.canvas import COLD, COLOURS, INK, WARM, legend, literal, panels
-from pf_fem.pictures.clock import BANDS, Clock
+from pf_fem.pictures.clock import Clock
 from pf_fem.support.units import SECONDS_IN, YEAR, format_duration
 
 OUTSIDE = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
@@ -32,8 +32,8 @@ def stacked(
     A long run is drawn by year, beside the `details` of its last two years. A name that is in
     `order` has the same colour in every panel.
     """
-    is_long = any(clock.smears(time) for row in rows.values() for time, _ in row.values())
-    clocks = [clock, clock.last_years()] if is_long and details else [clock]
+    times = [time for row in rows.values() for time, _ in row.values()]
+    clocks = [clock, clock.last_years()] if details and any(map(clock.smears, times)) else [clock]
     shared: dict[str, Any] = {"sharex": "col", "sharey": "row"}
     shared["width_ratios"] = (5, 2)[: len(clocks)]
     figure, cells = panels(len(rows), len(clocks), 0.5 + height * len(rows), **shared)
@@ -48,8 +48,8 @@ def stacked(
             legend(row[-1], list(row[-1].lines), list(curves), **OUTSIDE)
     for axes, own, ticks in zip(cells[-len(clocks) :], clocks, (9, 5), strict=False):
         own.label(axes, ticks)
-    right = " On the right are the last two years in full." if details else ""
-    return figure, f" {BANDS}{right}" if is_long else ""
+    right = " On the right are the last two years." if len(clocks) > 1 else ""
+    return figure, clock.remark(*times) + right
 
 
 def probes(table: pd.DataFrame, names: list[str], clock: Clock) -> Figure:

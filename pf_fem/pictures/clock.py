@@ -14,7 +14,9 @@ from pf_fem.support.units import DAY, SECONDS_IN, YEAR, format_duration
 MOST_POINTS = 4000
 MOST_SEASONS = 15 * YEAR
 """Over a longer time, the seasons are too many to tell apart."""
-BANDS = "Lines are yearly means, and bands span each year's range."
+MOST_DAYS = 90 * DAY
+"""And so are the days."""
+_GRAINS = {YEAR: ("yearly", "year"), DAY: ("daily", "day")}
 
 
 def decimate(values: Floats) -> np.ndarray:
@@ -52,14 +54,14 @@ def over_spans(time: Floats, values: Floats, ends: Floats, span: float = YEAR) -
     return found
 
 
-def by_year(time: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The middle (s) of each year of a series, and its rows of `over_spans`.
+def averaged(time: Floats, values: Floats, span: float = YEAR) -> tuple[Floats, Floats]:
+    """The middle (s) of each year of a series, or each other `span`, and its `over_spans`.
 
     The last year ends with the series, so it may overlap the one before: a part of a year would
     have the mean of a season.
     """
-    ends = np.append(np.arange(time[0] + YEAR, time[-1] - 30 * DAY, YEAR), time[-1])
-    return ends - YEAR / 2, over_spans(time, values, ends)
+    ends = np.append(np.arange(time[0] + span, time[-1] - 0.1 * span, span), time[-1])
+    return ends - span / 2, over_spans(time, values, ends, span)
 
 
 def has_seasons(time: Any) -> bool:
@@ -101,6 +103,22 @@ class Clock:
         """Whether the seasons of a series at these times (s) would run together."""
         return self.end - self.begin > MOST_SEASONS and has_seasons(time)
 
+    def grain(self, time: Any) -> float:
+        """The year or the day (s) over which such a series must be averaged to be read, or 0."""
+        if self.smears(time):
+            return YEAR if np.ptp(time) >= YEAR else 0.0
+        if len(time) < 2 or min(self.end - self.begin, np.ptp(time)) <= MOST_DAYS:
+            return 0.0
+        return DAY if np.median(np.diff(time)) < 0.6 * DAY else 0.0
+
+    def remark(self, *times: Any, band: bool = True) -> str:
+        """What a caption must say of series that `follow` drew, with a space before it."""
+        if not (grain := max(map(self.grain, times), default=0.0)):
+            return ""
+        how, each = _GRAINS[grain]
+        bands = f", and bands span each {each}'s range" if band else ""
+        return f" Lines are {how} means{bands}."
+
     def plot(self, axes: Axes, time: Any, values: Any, **style: Any) -> None:
         """Draw one series, decimated."""
         time, values = np.asarray(time, float), np.asarray(values, float)
@@ -112,12 +130,13 @@ class Clock:
         axes.plot(self(time[kept]), values[kept], **style)
 
     def follow(self, axes: Axes, time: Any, values: Any, band: bool = True, **style: Any) -> None:
-        """Draw one series; if it smears, then as its yearly mean, in a `band` of its range."""
+        """Draw one series; if it has a `grain`, then as its means, in a `band` of its range."""
         time, values = np.asarray(time, float), np.asarray(values, float)
-        if not self.smears(time) or np.ptp(time) < YEAR:
+        if not (grain := self.grain(time)):
             self.plot(axes, time, values, **style)
             return
-        middle, (least, mean, greatest) = by_year(time, values)
+        first = max(int(time.searchsorted(self.begin)) - 1, 0)
+        middle, (least, mean, greatest) = averaged(time[first:], values[first:], grain)
         self.plot(axes, middle, mean, **style | {"drawstyle": "default"})
         if band:
             colour = axes.lines[-1].get_color()

@@ -157,7 +157,7 @@ def sheets(count: int, limits: Floats, names: tuple[str, str]) -> tuple[Figure, 
     shown = shape * stretch
     columns = min(count, 1 if count * shown < 0.8 else 2 if shown < 0.9 else 3)
     rows = -(-count // columns)
-    inches = min(8.0 / columns, (4.6 if rows == 1 else 7.5 / rows + 0.3) / shown)
+    inches = min(8.0 / columns, (3.8 if rows == 1 else 7.5 / rows + 0.3) / shown)
     figure = new_figure(max(columns * inches + 1.5, 7), rows * (inches * shown + 0.4) + 1.1)
     figure.set_layout_engine("compressed")
     cells = list(figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel())

@@ -23,6 +23,9 @@ def by_year(years: np.ndarray, series: dict[str, Floats], groups: Groups) -> Fig
     """A panel for each of `series`, which are (members, years)."""
     figure, cells = _bands(years, series, groups)
     for axes in cells:
+        for line in axes.lines:  # A year between two that have no value would not show.
+            known = np.pad(np.isfinite(line.get_ydata()), 1)
+            line.set(marker="o", markersize=3, markevery=known[1:-1] & ~known[:-2] & ~known[2:])
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     return figure
 

@@ -17,7 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pf_fem import __version__
-from pf_fem.pictures.canvas import encode
+from pf_fem.pictures.canvas import DPI, PAGE_WIDTH, encode
 from pf_fem.pictures.inline import Drawn
 from pf_fem.results.files import replace_file
 from pf_fem.support.errors import InputError, RunError
@@ -35,10 +35,12 @@ class Item:
     rows: Sequence[Sequence[str]] = ()
 
     @property
-    def image(self) -> str:
-        """The picture as a data URL."""
+    def image(self) -> tuple[str, int]:
+        """The picture as a data URL, and its share (%) of a page's width, at one size of type."""
         png = encode(self.figure) if self.figure else b""
-        return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        inches = int.from_bytes(png[16:20]) / DPI
+        url = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        return url, min(round(100 * inches / PAGE_WIDTH), 100)
 
     @property
     def worded(self) -> list[bool]:
@@ -93,7 +95,7 @@ def render(
         facts=dict(facts),
         notices=list(notices),
         chapters=[(heading, items) for heading, parts in chapters if (items := list(parts))],
-        case=re.sub(r"\[\n[^\[\]\"{]*\]", _on_one_line, case),
+        case=re.sub(r"\[\n(?:[^\[\]\"{]|\"[^\"\s]*(?: [^\"\s]+)*\")*\]", _on_one_line, case),
         versions=versions or {"pf-fem": __version__},
     )
     return html.encode(errors="replace")

@@ -38,13 +38,19 @@ def _sampled(grid: Any, name: str, origin: Floats, plane: Floats, limits: Floats
     return [a, b, *np.ma.masked_invalid(flux.T.reshape(2, b.size, a.size))]
 
 
+def _density(width: float, height: float) -> tuple[float, float]:
+    """For flow in a box of these shares of the picture: a thin layer takes fewer lines."""
+    return min(0.3 + width, 1.0), min(0.2 + 0.6 * height, 0.7)
+
+
 def draw(axes: Axes, grid: pv.DataSet, origin: Floats, plane: Floats, limits: Floats) -> None:
     """On `axes`, whose point (a, b) is `origin` + (a, b) @ `plane`. Wider lines flow faster."""
     for name in flowing(grid):
         a, b, u, v = _sampled(grid, name, origin, plane, limits)
         if (speed := np.ma.hypot(u, v)).count():
             width = 0.3 + 1.2 * np.sqrt(speed / speed.max()).filled(0)
-            axes.streamplot(a, b, u, v, (1, 0.7), width, FLUIDS[name][1], arrowsize=0.8, zorder=1.5)
+            density = _density(np.ptp(a) / np.ptp(limits[0]), np.ptp(b) / np.ptp(limits[1]))
+            axes.streamplot(a, b, u, v, density, width, FLUIDS[name][1], arrowsize=0.8, zorder=1.5)
 
 
 def traced(grid: pv.DataSet, name: str, origin: Floats, normal: Floats) -> pv.PolyData:
@@ -55,11 +61,15 @@ def traced(grid: pv.DataSet, name: str, origin: Floats, normal: Floats) -> pv.Po
     a, b, u, v = _sampled(grid, name, origin - 1e-6 * grid.length * normal, plane, limits)
     if not u.count():
         return pv.PolyData()
-    paths = Figure().subplots().streamplot(a, b, u, v, 0.8).lines.get_segments()
+    density = _density(np.ptp(a) / grid.length, np.ptp(b) / grid.length)
+    paths = Figure().subplots().streamplot(a, b, u, v, density).lines.get_segments()
+    paths = [
+        path[np.diff(path, axis=0, prepend=np.nan).any(axis=1)] for path in map(np.array, paths)
+    ]
     pieces = [np.stack((path[:-1], path[1:]), axis=1) for path in paths]
     for path in (path for path in paths if len(path) > 2):
         before, tip = path[len(path) // 2 - 1 :][:2]
-        back = 0.008 * grid.length * (before - tip) / (np.hypot(*before - tip) or 1)
+        back = 0.008 * grid.length * (before - tip) / np.hypot(*before - tip)
         barbs = tip + back + np.outer((-0.5, 0.5), back[::-1] * (1, -1))
         pieces.append(np.array([(tip, barb) for barb in barbs]))
     return pv.line_segments_from_points(origin + np.concatenate(pieces).reshape(-1, 2) @ plane)

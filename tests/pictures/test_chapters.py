@@ -27,7 +27,7 @@ def table(items, first):
 
 def test_a_year_of_any_steps_has_its_true_mean_and_range():
     time = np.cumsum(np.r_[0, np.random.default_rng(0).uniform(0.2, 2, 7000)]) * DAY
-    middle, (least, mean, greatest) = clock.by_year(
+    middle, (least, mean, greatest) = clock.averaged(
         time, time / YEAR + np.sin(2 * np.pi * time / YEAR)
     )
     assert middle[-1] == time[-1] - YEAR / 2
@@ -144,6 +144,10 @@ def test_the_envelope_is_the_deepest_thaw_of_every_step(staged):
     ever = np.concatenate(axes.collections[-1].get_segments())[:, 1]
     # The wave falls to 2 K at ln 5 damping depths, at a moment that no snapshot catches.
     assert -ever == pytest.approx(0.5 + np.log(5) * DAMPING, abs=0.01)
+    line = staged.to_xarray("middle")["temperature"].sel(time=slice(4 * DAY + 1, None))
+    depth, warmest = line["depth"][::-1], line.max("time")[::-1]
+    front = np.interp(0, warmest[depth < 0.9], depth[depth < 0.9])
+    assert -ground.thaw_of_last_stage()[..., 1] == pytest.approx(front, abs=0.01)
 
 
 def test_an_older_result_has_the_envelope_of_its_snapshots(tmp_path):

@@ -44,6 +44,10 @@ print(json.dumps(found))
 """
 
 
+def fields_of(result):
+    return FIELDS | ({"warmest"} if result._stored.layout["dimension"] > 1 else set())
+
+
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     """A result from two ranks in each dimension, and one that was killed."""
@@ -95,8 +99,8 @@ def test_pyvista_reads_one_grid_at_each_time(runs, kind):
         reader.set_active_time_value(moment)
         grid, expected = reader.read(), result.fields(moment)
         assert isinstance(grid, pv.UnstructuredGrid)
-        assert set(grid.cell_data) == FIELDS
-        for name in FIELDS:
+        assert set(grid.cell_data) == fields_of(result)
+        for name in fields_of(result):
             np.testing.assert_array_equal(grid[name], expected[name])
     sizes = grid.compute_cell_sizes()
     size = sizes["Length"] + sizes["Area"] + sizes["Volume"]
@@ -114,9 +118,9 @@ def test_paraview_reads_one_grid_at_each_time(runs, pvpython, tmp_path):
         assert times == paths[path].times
         for moment, arrays in zip((times[1], times[-1]), snapshots, strict=True):
             expected = paths[path].fields(moment)
-            assert set(arrays) == FIELDS
+            assert set(arrays) == fields_of(paths[path])
             np.testing.assert_allclose(bounds, expected.bounds)
-            for name in FIELDS:
+            for name in arrays:
                 np.testing.assert_array_equal(arrays[name], expected[name].ravel())
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pf_fem.pictures import charts
 from pf_fem.pictures.page import Item, short
 from pf_fem.pictures.run import Run
-from pf_fem.support.units import DAY
 
 
 def balance(run: Run) -> Iterator[Item]:
@@ -22,8 +21,12 @@ def balance(run: Run) -> Iterator[Item]:
             for name, volume in found.get("boundaries", {}).items():
                 rows.append([f"In through {name} ({unit})", short(volume, 4)])
             name = fluid.capitalize()
-            rows.append([f"{name} exchanged, in and out ({unit})", short(found["exchanged"], 4)])
-            rows.append([f"{name} unaccounted for, as a share of that", f"{found['error']:.1e}"])
-            rows.append([f"Fastest Darcy flux of {fluid} (m/d)", short(found["fastest"] * DAY)])
+            rows.append([f"{name} through all boundaries ({unit})", short(found["exchanged"], 4)])
+            rows.append(
+                [f"{name} unaccounted for, as a share of its flow", f"{found['error']:.1e}"]
+            )
     if rows:
-        yield Item("The balance over the whole run.", rows=[["", "Amount"], *rows])
+        yield Item(
+            "The balance over the whole run. The sum counts both ways.",
+            rows=[["", "Amount"], *rows],
+        )

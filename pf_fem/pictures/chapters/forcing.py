@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from pf_fem.case.conditions import boundary_values
 from pf_fem.case.expressions import Expression
 from pf_fem.case.loading import read_one
+from pf_fem.case.periods import Period
 from pf_fem.case.series import Samples, Series
 from pf_fem.case.values import HEAT_SOURCE, Forcing, Places, Quantity
 from pf_fem.pictures import charts
@@ -143,15 +143,9 @@ def forcing(run: Run) -> Iterator[Item]:
         yield Item(start)
     if not (found := list(traces(run))):
         return
-    rows, before = [], None
-    for trace in found:
-        given = reduce(dict.get, trace.key.split("."), run.case.tables[trace.table][trace.owner])
-        if isinstance(given, dict) and "file" in given:
-            given = given | {"file": Path(given["file"]).name}
-        owner, is_new = getattr(run.case, trace.table)[trace.owner], before != trace.owner
-        ends = (trace.least, trace.greatest) if trace.least != trace.greatest else (None, None)
-        first, before = [trace.owner, run.period(owner)] if is_new else ["", ""], trace.owner
-        rows.append([*first, trace.title, inline(given), *map(short, ends), trace.remark])
+    owners = {(trace.table, trace.owner): None for trace in found}
+    owners = {("boundaries", name): None for name in run.case.boundaries} | owners
+    rows = [row for table, owner in owners for row in _rows(run, table, owner, found)]
     caption = "The conditions. No heat crosses the rest of the mesh's rim."
     if "series" not in run.summary and any("file = " in row[3] for row in rows):
         caption += " Series are shown as their files are now."
@@ -165,6 +159,31 @@ def forcing(run: Run) -> Iterator[Item]:
             remark += " What varies along a boundary is drawn where it is greatest on average."
         yield Item(f"The conditions that change with time.{remark}", figure)
     yield from _indices(found)
+
+
+def _rows(run: Run, table: str, owner: str, found: list[Trace]) -> Iterator[list[str]]:
+    """One for each key of a boundary, or for a material's source."""
+    own = {one.key: one for one in found if (one.table, one.owner) == (table, owner)}
+    first = [owner, run.period(getattr(run.case, table)[owner])]
+
+    def keys(given: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+        for name, item in given.items():
+            if isinstance(item, dict) and (key := prefix + name) not in own:
+                yield from keys(item, f"{key}.")
+            elif prefix + name in own or (
+                table == "boundaries" and name not in Period.model_fields
+            ):
+                yield prefix + name, item
+
+    for key, given in keys(run.case.tables[table][owner], ""):
+        trace = own.get(key) or Trace(table, owner, key, "")
+        if isinstance(given, dict) and "file" in given:
+            given = given | {"file": Path(given["file"]).name}
+        ends = (
+            map(short, (trace.least, trace.greatest)) if trace.least < trace.greatest else ("", "")
+        )
+        yield [*first, trace.title, inline(given), *ends, trace.remark]
+        first = ["", ""]
 
 
 def _start(run: Run) -> str:

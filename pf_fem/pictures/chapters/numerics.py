@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from pf_fem.pictures import charts
-from pf_fem.pictures.clock import BANDS
 from pf_fem.pictures.page import Item
 from pf_fem.pictures.run import Run
 
@@ -14,7 +13,7 @@ def energy(run: Run) -> Iterator[Item]:
     if run.summary:
         caption += f" They differ by {run.summary['energy_error']:.1e} of the heat exchanged."
     figure = charts.energy(run.history, run.layout["boundaries"], run.per_metre("J"), run.clock)
-    yield Item(f"{caption} {BANDS}" if run.is_long else caption, figure)
+    yield Item(caption + run.clock.remark(run.time), figure)
 
 
 def effort(run: Run) -> Iterator[Item]:
@@ -27,4 +26,4 @@ def effort(run: Run) -> Iterator[Item]:
     if run.summary:
         caption += " Steps cut: {cut_steps}; rejected: {rejected_steps}.".format(**run.summary)
     figure = charts.effort(run.history, run.clock)
-    yield Item(f"{caption} {BANDS}" if run.is_long else caption, figure)
+    yield Item(caption + run.clock.remark(run.time), figure)

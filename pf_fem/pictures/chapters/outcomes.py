@@ -24,15 +24,14 @@ LINES = (
     "The deepest thaw is that of the whole run, and the yearly figures are of its last whole year. "
     "A dash marks what does not exist, or lies below the mesh."
 )
+STAGED = " Depths count from the surface of the whole mesh, also while part of it is absent."
+SETTLED = " Take the settlement off a depth to have it below the settled surface."
 
 
 def datum(*runs: Run) -> str:
     """Sentences on where depths count from, if the surface of any of the `runs` has moved."""
-    staged = " Depths count from the surface of the whole mesh, also while part of it is absent."
-    settled = " Take the settlement off a depth to have it below the settled surface."
-    return staged * any(run.stages for run in runs) + settled * any(
-        run.columns("settlement") for run in runs
-    )
+    is_staged = any(run.stages for run in runs)
+    return STAGED * is_staged + SETTLED * any(run.columns("settlement") for run in runs)
 
 
 def along_lines(run: Run) -> Figures:

@@ -88,18 +88,20 @@ def _name(figure: Figure, ground: Ground, drawn: list[Cut], boundaries: set[str]
 
 def _mark(axes: Axes, ground: Ground, named: bool, close: Floats | None) -> None:
     """The lines and probes. Those within the `close` view get their names there, if not `named`."""
-    (left, right), floor = axes.get_xlim(), axes.get_ylim()[0]
-    for name, line in ground.in_cut(ground.lines).items():
-        base, top = ground.whole.ends(line.x)
-        axes.plot([line.x] * 2, [base, top], "--", color=INK, linewidth=0.8)
-        side = -1 if line.x > right - 0.05 * (right - left) else 1
-        style: dict[str, Any] = _HALO | {
-            "rotation": 90,
-            "ha": "left" if side > 0 else "right",
-            "va": "bottom",
-        }
-        place = line.x, max(base, floor)
-        axes.annotate(literal(name), place, (3 * side, 4), textcoords="offset points", **style)
+    axes.apply_aspect()
+    reached = [-np.inf] * 3  # How far to the right (points) each row of names has got.
+    for name, line in sorted(ground.in_cut(ground.lines).items(), key=lambda item: item[1].x):
+        if not axes.get_xlim()[0] <= line.x <= axes.get_xlim()[1]:
+            continue
+        axes.plot([line.x] * 2, [ground.whole.ends(line.x)[0], axes.get_ylim()[1]], "k--", lw=0.7)
+        middle, half = (
+            axes.transData.transform((line.x, 0))[0] * 72 / axes.figure.dpi,
+            3 * len(name),
+        )
+        row = int(np.argmax(np.less(reached, middle - half)))
+        reached[row], place = middle + half, (line.x, axes.get_ylim()[1])
+        style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 8.5}
+        axes.annotate(literal(name), place, (0, 3 + 10 * row), annotation_clip=False, **style)
     taken: list[Floats] = []
     for name, point in ground.probe_points().items():
         axes.plot(*point, "o", color=INK, markersize=5, markeredgecolor="w", zorder=4)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pf_fem.pictures import charts, residuals
-from pf_fem.pictures.clock import BANDS
 from pf_fem.pictures.page import MOST_PANELS, Item, cell, evenly
 from pf_fem.pictures.run import Run
 
@@ -45,7 +44,8 @@ def probes(run: Run) -> Iterator[Item]:
     some = f" at {len(names)} of {len(every)} probes" if names != every else ""
     clock, when = run.clock, ""
     if run.is_long:
-        yield Item(f"Temperature{some}. {BANDS}", charts.probes_by_year(table, names, clock))
+        caption = f"Temperature{some}.{clock.remark(run.time)}"
+        yield Item(caption, charts.probes_by_year(table, names, clock))
         clock, when = clock.last_years(), " in the last two years"
         table = table[max(int(table["time"].searchsorted(clock.begin)) - 1, 0) :]
     caption = f"Temperature and liquid fraction{some}{when}. All is in probes.csv."

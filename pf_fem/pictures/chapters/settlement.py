@@ -47,7 +47,7 @@ def settlement(run: Run) -> Iterator[Item]:
     place = ", ".join(f"{axis} = {cell(deepest[axis], 1)} m" for axis in "xy" if axis in final)
     least, most = (cell(value, 3) for value in final["settlement"].agg(["min", "max"]))
     found = f"By {run.when(deepest['time'])} it ranges from {least} m to {most} m"
-    found += f", at {place}." if least != most else "."
+    found += f", and is greatest at {place}." if least != most else "."
     if run.dimension == 2:
         yield Item(f"The settlement of the surface. {found}", _profiles(run, table))
     else:

@@ -8,7 +8,7 @@ from pf_fem.pictures import charts
 from pf_fem.pictures.clock import over_spans
 from pf_fem.pictures.page import Item, cell, filled
 from pf_fem.pictures.run import Run
-from pf_fem.support.units import DAY, YEAR, format_duration
+from pf_fem.support.units import YEAR
 
 STATES = {
     "snow_depth": "Snow depth (m)",
@@ -23,30 +23,17 @@ FLUXES = {
     "melt_flux": "Melting snow",
     "ground_flux": "Into the ground",
 }
-MOST_DAYS = 60
-"""Beyond so many, the day's own course would hide the season's."""
 
 
 def series(run: Run, prefix: str) -> charts.Curves:
-    """The columns `prefix`:NAME by boundary; as daily means, if days are many and steps short."""
-    time, found = run.time, run.columns(prefix)
-    if not is_daily(run):
-        return {name: (time, values) for name, values in found.items()}
-    ends = np.arange(DAY, run.seconds + 1, DAY)
-    means = (over_spans(time, values.to_numpy(float), ends, DAY)[1] for values in found.values())
-    return {name: (ends - DAY / 2, mean) for name, mean in zip(found, means, strict=True)}
-
-
-def is_daily(run: Run) -> bool:
-    """Whether `series` gives daily means."""
-    return bool(run.seconds > MOST_DAYS * DAY and np.median(np.diff(run.time)) < 0.6 * DAY)
+    """The history's columns `prefix`:NAME, by boundary."""
+    return {name: (run.time, values) for name, values in run.columns(prefix).items()}
 
 
 def surface(run: Run) -> Iterator[Item]:
     """Snow that is a mere resistance is not shown here: it is part of the forcing."""
     if not (names := list(run.columns("skin_temperature"))):
         return
-    what = "Daily means over each boundary." if is_daily(run) else "Means over each boundary."
     fluxes = {key: f"{label} (W/m²)" for key, label in FLUXES.items()}
     for titles, caption in (
         (STATES, "The skin is the top of the snow, or else of the ground."),
@@ -54,8 +41,8 @@ def surface(run: Run) -> Iterator[Item]:
     ):
         rows = {title: found for key, title in titles.items() if (found := series(run, key))}
         if rows:
-            figure, remark = charts.stacked(rows, run.clock, 1.5, order=run.layout["boundaries"])
-            yield Item(f"{caption} {what}{remark}", figure)
+            figure, remark = charts.stacked(rows, run.clock, 1.3, order=run.layout["boundaries"])
+            yield Item(f"{caption} Each is taken over its whole boundary.{remark}", figure)
 
     span, table = min(YEAR, run.seconds), []
     for name in names:
@@ -66,4 +53,6 @@ def surface(run: Run) -> Iterator[Item]:
             row.append(cell(most, 2) if key == "snow_depth" else cell(mean, 1))
         table.append(row)
     header = ["Boundary", "Deepest snow (m)", "Skin (°C)", *fluxes.values()]
-    yield Item(f"Means over the last {format_duration(span)}.", rows=filled(header, table))
+    yield Item(
+        f"Means over {'the last year' if span == YEAR else 'the run'}.", rows=filled(header, table)
+    )

@@ -16,7 +16,6 @@ from pf_fem.pictures.clock import MOST_SEASONS
 from pf_fem.pictures.comparing.runs import Runs
 from pf_fem.pictures.page import MOST_PANELS, Item
 from pf_fem.pictures.profiles import label_years
-from pf_fem.support.units import YEAR
 
 type Panels = dict[str, charts.Curves]
 """By the title of a panel, and then by run."""
@@ -28,18 +27,18 @@ def _in_time(runs: Runs, found: Panels, caption: str, downwards: bool = False) -
     """The panels that have anything, against time; over a long time, as yearly means."""
     if not (shown := [item for item in found.items() if item[1]][:MOST_PANELS]):
         return
-    clock, by_year = runs.clock, False
+    clock, followed = runs.clock, []
     drawn: set[str] = set()
     figure, cells = charts.small_multiples(len(shown), 2, 2.3, sharex=True)
     for axes, (title, curves) in zip(cells, shown, strict=True):
         for name, (time, values) in curves.items():
             time, style = time + runs.offset[name], runs.style(name) | {"linewidth": 1.4}
             # What only grows has no seasons to smear.
-            if downwards or np.ptp(time) < YEAR:
+            if downwards:
                 clock.plot(axes, time, values, **style)
             else:
                 clock.follow(axes, time, values, band=False, **style)
-                by_year |= clock.smears(time)
+                followed.append(time)
         drawn |= curves.keys()
         axes.set_title(literal(title), loc="left", fontsize=10)
         if downwards:
@@ -47,7 +46,7 @@ def _in_time(runs: Runs, found: Panels, caption: str, downwards: bool = False) -
     charts.label_times(cells, clock, 2)
     if len(shown) < sum(map(bool, found.values())):
         caption += f" These are the first {len(shown)}."
-    yield Item(caption + " Lines are yearly means." * by_year, runs.name_in(figure, drawn))
+    yield Item(caption + clock.remark(*followed, band=False), runs.name_in(figure, drawn))
 
 
 def forcing(runs: Runs) -> Iterator[Item]:

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pf_fem.case.periods import is_limited
 from pf_fem.pictures import ensembles
 from pf_fem.pictures.chapters.lines import YEARLY
-from pf_fem.pictures.chapters.outcomes import decimals
+from pf_fem.pictures.chapters.outcomes import SETTLED, STAGED, decimals
 from pf_fem.pictures.chapters.settlement import downwards
 from pf_fem.pictures.clock import MOST_SEASONS, Clock
 from pf_fem.pictures.page import MOST_PANELS, Item, cell, evenly, write_page
+from pf_fem.pictures.recall import Recalled
 from pf_fem.results.files import replace_file
 from pf_fem.results.tables import csv_row
 from pf_fem.results.years import WHOLE_YEAR
@@ -41,7 +43,7 @@ def write_report(folder: Path, table: pd.DataFrame) -> list[str]:
         xr.open_dataset(folder / "sweep.nc", **options) as data,
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),  # Means of no values.
     ):
-        page = _Page(data, table)
+        page = _Page(data, table, any(map(is_limited, Recalled(folder).materials.values())))
         rows = [page.shares.columns, *page.shares.itertuples(index=False)]
         replace_file(folder / "sensitivity.csv", b"".join(map(csv_row, rows)))
         write_page(folder, page.facts(), notices := list(page.notices()), page.sections())
@@ -64,13 +66,14 @@ def _alike(thaw: Floats, layer: Floats) -> bool:
 
 
 class _Page:
-    def __init__(self, data: xr.Dataset, table: pd.DataFrame) -> None:
+    def __init__(self, data: xr.Dataset, table: pd.DataFrame, is_staged: bool) -> None:
         self.data, self.table = data, table
         self.finished = (table["status"] == "finished").to_numpy()
         self.keys: list[str] = json.loads(data.attrs["keys"])
         self.time = data["time"].to_numpy()
         self.lines = data["line"].to_numpy().tolist()[:MOST_LINES]
         self.probes = data["probe"].to_numpy()[evenly(data.sizes["probe"], MOST_PANELS)].tolist()
+        self.datum = STAGED * is_staged + SETTLED * ("current_settlement" in data)
         self.groups = self._groups()
         self.are_single = max(map(len, self.groups.values()), default=0) == 1
         self.outcomes = {
@@ -178,8 +181,9 @@ class _Page:
             rows = [
                 [name, *(cell(value, decimals(name)) for value in values[members])]
                 for name, values in self.outcomes.items()
+                if not self._repeats_the_thaw(name)
             ]
-            yield Item(f"{caption}.", rows=[["Outcome", *self.groups], *rows])
+            yield Item(f"{caption}.{self.datum}", rows=[["Outcome", *self.groups], *rows])
             return
         rows = [["Outcome", "", "5 %", "Median", "95 %", "Members"]]
         for name, values in self.outcomes.items():
@@ -188,7 +192,11 @@ class _Page:
                 count = str(np.isfinite(values[members]).sum())
                 cells = (cell(value, decimals(name)) for value in found)
                 rows.append(["" if number else name, label, *cells, count])
-        yield Item(f"{caption}. Only the members that have a value count.", rows=rows)
+        yield Item(f"{caption}. Only members that have a value count.{self.datum}", rows=rows)
+
+    def _repeats_the_thaw(self, name: str) -> bool:
+        thaw = self.outcomes.get(other := name.replace("Active layer", "Deepest thaw"))
+        return other != name and thaw is not None and _alike(thaw, self.outcomes[name])
 
     def _years(self) -> Iterator[Item]:
         for line in self.lines:
@@ -204,6 +212,9 @@ class _Page:
                 del found[YEARLY["active_layer_thickness"]]
             if found and np.isfinite(self._yearly("days", line)).any(axis=0).sum() > 1:
                 figure = ensembles.by_year(self.data["year"].to_numpy(), found, self.groups)
+                for axes, name in zip(figure.axes, found, strict=True):
+                    if name.endswith("(m)") and name != YEARLY["talik_thickness"]:
+                        downwards(axes, "")
                 where = f" on the line {line}" if line != "column" else ""
                 yield Item(self._explained(f"Whole years{where}."), figure)
 
