@@ -178,3 +178,12 @@ def test_flow_passes_ground_that_settles():
     )
     assert flowing.fields()["settlement"].max() > 1.2 * still.fields()["settlement"].max() > 0
     assert flowing.summary["energy_error"] < 1e-6
+
+
+def test_air_moves_once_its_fill_is_placed():
+    case = bank("quadrilateral", time={"end": "4 d", "step": "1 d"})
+    case["materials"]["fill"] |= {"since": "2.5 d", "initial_temperature": 5.0}
+    result = pf.run(make_case(**case))
+    assert not result.fields("2 d")["air_flux"].any()
+    assert abs(result.fields()["air_flux"]).max() > 1e-4
+    assert max(result.summary["energy_error"], result.summary["air"]["error"]) < 1e-6

@@ -16,8 +16,8 @@ TIGHT = 1e-100
 """m/s in tight cells: nothing, but for keeping 0 / 0 out of the forms."""
 CLOSURE = 1e-8
 """All cells together may gain or lose this share of the flow."""
-STILL = 1e-18
-"""Where nothing flows, they may keep this share of what they were out at first."""
+STILL = 1e-10
+"""Where nothing moves, the flow counts as this share of what the cells were out at first."""
 MOST_PASSES = 30
 
 
@@ -72,9 +72,10 @@ class Darcy:
             self._inverse.renew()
 
         change, losses = np.zeros(system.size), self._losses()
-        noise = STILL * self.imbalance
+        least = max(STILL * self.imbalance, TIGHT**0.5)
         for passes in range(MOST_PASSES):
-            if self.imbalance <= CLOSURE * self.flow + noise:
+            self.flow = max(self.flow, least)
+            if self.imbalance <= CLOSURE * self.flow:
                 return
             self._inverse.accuracy = 1e-4 if passes else 1e-3 * CLOSURE
             if system.eliminated:
