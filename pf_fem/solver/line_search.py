@@ -6,7 +6,8 @@ Newton direction δ all of r is linear but the enthalpy, and Jδ = −r, so
     r(u + α δ) = (1 − α) r + |K|/τ · (w(u + α δ) − w − α δ dw/du).
 
 The rows of facets, if they have any, lack the second term. The minimum is where r is orthogonal to
-δ. Finding it takes the closure and no assembly.
+δ. Finding it takes the closure and no assembly. Where water carries heat there is no such energy,
+but r is still monotone, and the search finds the same point.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The linear solver inside Newton's method: its defaults, its last resort, and PETSc's options."""
+"""The linear solver inside Newton's method: its defaults, its resorts, and PETSc's options."""
 
 import weakref
 from collections.abc import Iterator, Mapping
@@ -12,10 +12,18 @@ from pf_fem.assembly.relaxation import OMEGA, Relaxation
 from pf_fem.assembly.system import System
 from pf_fem.equations.fields import Fields
 
-SWEEPS, PATIENCE = 30, 400
-"""Krylov iterations on the facets with SSOR, and then with ILU, before the next resort."""
+SWEEPS, FACTORS = 30, 40
+"""Iterations with `Relaxation`, and with ILU or its like, that cost what the next resort does."""
+CYCLES, PATIENCE = 60, 400
+"""Iterations after which multigrid has failed, and ILU if there is no multigrid to turn to."""
+STALE = 8
+"""After a solve that took more iterations, the coarse matrices are made anew."""
+QUICKEST_DIRECT = {1: 2e7, 2: 4e4, 3: 3e3}
+"""Unknowns that are factorised sooner than multigrid is set up, by dimension."""
 LARGEST_DIRECT = {1: 2e7, 2: 5e6, 3: 6e5}
-"""Facets that can be factorised in a few gigabytes, by dimension."""
+"""Those that can be factorised in a few gigabytes."""
+_MULTIGRID = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
+"""The smoother. Chebyshev's needs a symmetric matrix."""
 _prefixes = count()
 
 
@@ -48,40 +56,55 @@ def _leaves_the_choice(given: Mapping[str, Any]) -> bool:
     return not any(key.lstrip("-").startswith(("ksp_type", "pc_", "sub_")) for key in given)
 
 
-class Condensed:
-    """The Jacobian of a hybrid scheme, as PETSc's Python matrix and its exact preconditioner.
+def has_resorts(fields: Fields, given: Mapping[str, Any]) -> bool:
+    """Whether SNES is to solve through `Resorts`, and not by its own KSP."""
+    its_own = any(key.startswith(("ksp_", "pc_", "sub_", "snes_mf", "snes_ksp")) for key in given)
+    return fields.hybrid or (fields.domain.dimension > 1 and not its_own)
 
-    `ksp` solves for the facets, and takes the user's options. Its sweeps crawl in thin layers and
-    over long steps, and incomplete factors can fail on slivers. So each hands the rest of the step
-    to the next, and the last resort is a whole factorisation.
+
+class Resorts:
+    """The exact preconditioner of the Jacobian, and its Python matrix if the scheme is hybrid.
+
+    `ksp` takes the user's options, and solves for the facets where they have unknowns. Sweeps and
+    incomplete factors are cheap, but crawl once heat crosses many cells in a step. Multigrid does
+    not, but is dear to set up, and can fail on slivers. So each hands the rest of the step to the
+    next when it has spent what that one costs, and the last resort is a whole factorisation.
     """
 
     def __init__(self, system: System, fields: Fields, options: "Options") -> None:
-        self._system, self._prefix = system, options.prefix
-        self.ksp = self._solver("")
-        self._resorts = [self.ksp]
+        self._system, self._options = system, options
+        self.ksp, self._load = self._solver(""), system.matrix.createVecLeft()
+        self._resorts, self._multigrid = [self.ksp], 0
         self._relaxation: Relaxation | None = None
-        if _may_relax(fields, options.given):
-            self._relaxation, self._relaxed_load = Relaxation(system), system.matrix.createVecLeft()
+        self.iterations, self.failed, self._resort = 0, False, 0
+        if not _leaves_the_choice(options.given):
+            return
+        factors = "ilu" if fields.domain.comm.size == 1 else "bjacobi"
+        if fields.hybrid and fields.symmetric:
+            self._relaxation = Relaxation(system)
             self.ksp.setOperators(
                 _python_matrix(self._relaxation, system.matrix.getSizes(), self.ksp)
             )
             self.ksp.setTolerances(max_it=SWEEPS)
-            alone = self.ksp.getComm().size == 1
-            self._resorts.append(self._solver("factors_", "bcgs", "ilu" if alone else "bjacobi"))
-        small = system.matrix.getSize()[0] <= LARGEST_DIRECT[fields.domain.dimension]
-        if small and _leaves_the_choice(options.given):
-            self._resorts[-1].setTolerances(max_it=PATIENCE)
+            self._resorts.append(self._solver("factors_", "bcgs", factors))
+        size, dimension = system.matrix.getSize()[0], fields.domain.dimension
+        self._resorts[-1].setTolerances(max_it=FACTORS if fields.symmetric else PATIENCE)
+        if fields.symmetric and size > QUICKEST_DIRECT[dimension]:
+            options.add({f"multigrid_mg_levels_{key}": value for key, value in _MULTIGRID.items()})
+            self._multigrid = len(self._resorts)
+            self._resorts.append(None)
+        if size > LARGEST_DIRECT[dimension]:
+            self._resorts.append(self._solver("patient_", "bcgs", factors))
+        else:
             self._resorts.append(direct := self._solver("direct_", "preonly", "lu"))
             if PETSc.Sys.hasExternalPackage("mumps"):
                 direct.getPC().setFactorSolverType("mumps")
-        self.iterations, self.failed, self._resort = 0, False, 0
 
     def _solver(
         self, name: str, method: str | None = None, preconditioner: str | None = None
     ) -> Any:
         ksp = PETSc.KSP().create(self._system.matrix.getComm())
-        ksp.setOptionsPrefix(self._prefix + name)
+        ksp.setOptionsPrefix(self._options.prefix + name)
         ksp.setOperators(self._system.matrix)
         if method:
             ksp.setType(method)
@@ -90,17 +113,23 @@ class Condensed:
 
     def serve(self, whole: Any) -> Any:
         """Become the preconditioner of the solver `whole`. Returns the matrix to give it."""
-        whole.setOptionsPrefix(f"{self._prefix}whole_")
+        whole.setOptionsPrefix(f"{self._options.prefix}whole_")
         whole.setType("preonly")
         whole.getPC().setType("python")
         whole.getPC().setPythonContext(self)
-        matrix = _python_matrix(self, ((self._system.size, PETSc.DECIDE),) * 2, whole)
+        matrix = self._system.matrix
+        if self._system.eliminated:
+            matrix = _python_matrix(self, ((self._system.size, PETSc.DECIDE),) * 2, whole)
         whole.setOperators(matrix)
         return matrix
 
     def begin(self) -> None:
-        """Start on a new step, which must owe nothing to the last."""
+        """Start on a new step, which must owe nothing to the last. All ranks."""
         self.iterations = self._resort = 0
+        # Multigrid keeps the coarse spaces that it made from its first matrix.
+        if self._multigrid and (used := self._resorts[self._multigrid]):
+            used.destroy()
+            self._resorts[self._multigrid] = None
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         """PETSc's name for the product."""
@@ -108,22 +137,32 @@ class Condensed:
 
     def apply(self, pc: Any, x: Any, y: Any) -> None:
         """PETSc's name for the solve."""
-        self._system.solve(x.array_r, y.array, self._invert)
+        if self._system.eliminated:
+            self._system.solve(x.array_r, y.array, self._invert)
+        else:
+            self._invert(x, y)
         pc.setFailedReason(PETSc.PC.FailedReason.SUBPC_ERROR if self.failed else 0)
 
     def _invert(self, load: Any, solution: Any) -> None:
         for resort in range(self._resort, len(self._resorts)):
+            if self._resorts[resort] is None:
+                self._resorts[resort] = ksp = self._solver("multigrid_", "bcgs", "gamg")
+                ksp.setTolerances(max_it=CYCLES)
+                ksp.setFromOptions()
             self._resort, ksp = resort, self._resorts[resort]
+            load.copy(self._load)  # Eisenstat's form changes it.
             ksp.setTolerances(rtol=self.ksp.getTolerances()[0])
             if relaxation := not resort and self._relaxation:
                 relaxation.refresh()
-                relaxation.prepare(load.copy(self._relaxed_load).array)
-                ksp.solve(self._relaxed_load, solution)
+                relaxation.prepare(self._load.array)
+                ksp.solve(self._load, solution)
                 relaxation.finish(solution.array)
             else:
-                ksp.solve(load, solution)
+                ksp.solve(self._load, solution)
             self.iterations += ksp.getIterationNumber()
             self.failed = ksp.getConvergedReason() < 0
+            if resort and resort == self._multigrid:
+                ksp.getPC().setReusePreconditioner(ksp.getIterationNumber() <= STALE)
             if not self.failed:
                 return
 
@@ -141,11 +180,16 @@ class Options:
         self.prefix = f"pf_fem_{next(_prefixes)}_"
         self.given = {key.lstrip("-"): value for key, value in given.items()}
         self._database = PETSc.Options(self.prefix)
-        options = {**defaults, **self.given}
-        for key, value in options.items():
+        self._keys: list[str] = []
+        weakref.finalize(self, _forget, self._database, self._keys)
+        self.add({**defaults, **self.given})
+
+    def add(self, options: Mapping[str, Any]) -> None:
+        """Set those of these that are not set yet."""
+        for key in [key for key in options if key not in self._keys]:
+            self._keys.append(key)
             # A switch such as snes_monitor would take "true" for the name of a file.
-            self._database[key] = None if value is True else value
-        weakref.finalize(self, _forget, self._database, list(options))
+            self._database[key] = None if options[key] is True else options[key]
 
     def doubts(self) -> Iterator[str]:
         """After a solve: a sentence for each of the user's options that has done nothing."""

@@ -69,10 +69,10 @@ class NewtonSolver:
         snes.setOptionsPrefix(self.options.prefix)
         self._whole = self._ksp = snes.getKSP()
         jacobian = equations.system.matrix
-        self._condensed: linear.Condensed | None = None
-        if fields.hybrid:
-            self._condensed = linear.Condensed(equations.system, fields, self.options)
-            self._ksp, jacobian = self._condensed.ksp, self._condensed.serve(self._whole)
+        self._resorts: linear.Resorts | None = None
+        if linear.has_resorts(fields, self.options.given):
+            self._resorts = linear.Resorts(equations.system, fields, self.options)
+            self._ksp, jacobian = self._resorts.ksp, self._resorts.serve(self._whole)
         self._solution, self._load = jacobian.createVecs()
         snes.setFunction(_weakly(self._residual), self._load)
         snes.setJacobian(_weakly(self._jacobian), jacobian)
@@ -104,8 +104,9 @@ class NewtonSolver:
         self._loosest = loosest
         self._equations.begin(step)
         self._search.begin()
-        if self._condensed:
-            self._condensed.begin()
+        if self._resorts:
+            self._resorts.begin()
+        if self._fields.hybrid:
             self._equations.pin(guess[self._owned :])
         self._solution.setArray(guess)
         with self._blaming_options():
@@ -113,7 +114,7 @@ class NewtonSolver:
             if "snes_type" in self.options.given:
                 # Not every type ends by looking at its last iterate.
                 self._residual(self._snes, self._solution, self._load)
-        krylov = self._condensed.iterations if self._condensed else None
+        krylov = self._resorts.iterations if self._resorts else None
         self.linear_iterations += krylov or self._snes.getLinearSolveIterations()
         reason, failure = self._snes.getConvergedReason(), ""
         # Whatever the PETSc options say, only our own measure can accept a step.
@@ -147,14 +148,14 @@ class NewtonSolver:
 
     def balance_facets(self) -> None:
         """Give the facets the temperatures that suit the cells as they are. All ranks."""
-        assert self._condensed
+        assert self._resorts
         fields, equations, owned = self._fields, self._equations, self._owned
         facets = fields.facet_temperature[: fields.owned_facets]
         fields.conductivity_slope.x.array[:] = facets[:] = 0
         # In no time at all, no cell can change.
         equations.begin(1e-60)
         equations.pin(facets)
-        self._condensed.begin()
+        self._resorts.begin()
         for _ in range(8):
             fields.on_facets.scatter_forward()
             equations.residual()
@@ -174,7 +175,7 @@ class NewtonSolver:
         if self._comm.size > 1:
             fields.temperature.x.scatter_forward()
             self._follow(cells.temperature[owned:], self._step, owned, True)
-        if self._condensed:
+        if fields.hybrid:
             fields.facet_temperature[: fields.owned_facets] = values[owned:]
             fields.on_facets.scatter_forward()
         for process in self._processes:
@@ -185,7 +186,7 @@ class NewtonSolver:
             self._evaluate()
         balance, rows = self._equations.balance, residual.array
         rows[:owned] = balance.residual[:owned]
-        if self._condensed:
+        if fields.hybrid:
             rows[owned:] = balance.facet_residual[: fields.owned_facets]
 
     def _evaluate(self) -> None:
