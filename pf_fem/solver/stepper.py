@@ -192,6 +192,8 @@ class Stepper:
             guess = past.temperature[:owned] + trend * step * past.temperature_rate[:owned]
             if self.facets:
                 guess = np.append(guess, self.facets.predict(trend * step))
+            if trend and isinstance(self.solver, NewtonSolver):
+                self.solver.mend(guess, past.enthalpy + step * past.enthalpy_rate, solved)
             attempt = self.solver.solve(guess, solved, (self.energy.exchanged, self.energy.moved))
             iterations += attempt.iterations
             try:
