@@ -152,7 +152,7 @@ def sheets(count: int, limits: Floats, names: tuple[str, str]) -> tuple[Figure, 
     width, height = np.diff(limits).ravel()
     shape = height / width
     stretch = 1.0
-    if not 1 / 6 <= shape <= 2:
+    if not 1 / 8 <= shape <= 2:
         stretch = float(f"{(0.25 if shape < 1 else 1.2) / shape:.1g}")
     shown = shape * stretch
     columns = min(count, 1 if count * shown < 0.8 else 2 if shown < 0.9 else 3)

@@ -6,8 +6,9 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from pf_fem.pictures.canvas import COLD, INK, WARM, legend, panels
-from pf_fem.pictures.clock import Clock
+from pf_fem.pictures.clock import MOST_SEASONS, Clock
 from pf_fem.pictures.page import evenly
+from pf_fem.support.units import YEAR
 
 MOST_STRETCHES = 180
 CAPTION = (
@@ -31,6 +32,7 @@ def residuals(pairs: pd.DataFrame, clock: Clock) -> Figure:
     span = np.ptp(times) + spacing
     # Stretches of whole spacings leave no stripes where a regular record has no gap.
     length = spacing * np.ceil(span / spacing / MOST_STRETCHES)
+    length = YEAR if clock.smears(times) and span > MOST_SEASONS else length
     edges = times[0] - spacing / 2 + length * np.arange(np.ceil(span / length) + 1)
     table, error = binned(pairs, edges), pairs["modelled"] - pairs["measured"]
     rows, height = np.arange(len(table)), min(1.9 + 0.22 * len(table), 5.5)
@@ -39,7 +41,8 @@ def residuals(pairs: pd.DataFrame, clock: Clock) -> Figure:
     norm = CenteredNorm(halfrange=max(np.nanquantile(table.abs(), 0.98), 1e-3))
     mesh = left.pcolormesh(clock(edges), np.append(rows, rows.size) - 0.5, table, norm=norm)
     mesh.set_cmap("RdBu_r")
-    figure.colorbar(mesh, ax=left, label="residual (K)", extend="both", pad=0.02)
+    label = "yearly residual (K)" if length == YEAR else "residual (K)"
+    figure.colorbar(mesh, ax=left, label=label, extend="both", pad=0.02)
     named = evenly(rows.size, 20)
     left.set_yticks(named, [f"{depth:g}" for depth in table.index[named]])
     left.set(ylabel="sensor's depth (m)", ylim=(rows.size - 0.5, -0.5), facecolor="#c9ced4")

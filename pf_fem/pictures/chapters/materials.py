@@ -111,9 +111,11 @@ def _curves(materials: dict[str, Material], every: list[str]) -> Figure:
     hue, saturation, _ = rgb_to_hsv(palette_of(len(every))).T
     colours = hsv_to_rgb(np.transpose([hue, (2.3 * saturation).clip(max=0.9), 0 * hue + 0.72]))
     coldest = -0.5
-    for name, material in materials.items():
+    # Later lines are thinner, so that materials with the same curve all show.
+    widths = np.linspace(min(1 + 0.5 * len(materials), 3), 1.2, len(materials))
+    for (name, material), width in zip(materials.items(), widths, strict=True):
         resting, cooling, conductivity = branches(material, _TEMPERATURES)
-        style: dict[str, Any] = {"color": colours[every.index(name)], "linewidth": 1.7}
+        style: dict[str, Any] = {"color": colours[every.index(name)], "linewidth": width}
         left.plot(_TEMPERATURES, material.water_content * resting, **style)
         right.plot(_TEMPERATURES, conductivity, **style)
         if not np.allclose(cooling, resting):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from pf_fem.pictures import charts
@@ -20,7 +21,7 @@ from pf_fem.pictures.profiles import label_years
 type Panels = dict[str, charts.Curves]
 """By the title of a panel, and then by run."""
 
-HEADLINES = "thaw_depth", "frost_depth", "talik_thickness", "mean_annual_ground_temperature"
+DEPTHS = "thaw_depth", "frost_depth", "talik_thickness"
 
 
 def _in_time(runs: Runs, found: Panels, caption: str, downwards: bool = False) -> Iterator[Item]:
@@ -97,9 +98,13 @@ def lines(runs: Runs) -> Iterator[Item]:
 
 
 def _by_year(runs: Runs, years: dict[str, Any]) -> Figure:
-    keys = [key for key in HEADLINES if any(rows[key].abs().max() > 0 for rows in years.values())]
-    figure, cells = charts.small_multiples(len(keys or HEADLINES[:1]), 2, 2.4, sharex=True)
-    for axes, key in zip(cells, keys or HEADLINES[:1], strict=True):
+    every = pd.concat(years.values())
+    keys = [key for key in DEPTHS if every[key].max() > 0]
+    # A shallow mesh has no depth of zero amplitude, and so no mean ground temperature.
+    is_deep = every["mean_annual_ground_temperature"].notna().mean() > 0.9
+    keys.append("mean_annual_ground_temperature" if is_deep else "mean_surface_temperature")
+    figure, cells = charts.small_multiples(len(keys), 2, 2.4, sharex=True)
+    for axes, key in zip(cells, keys, strict=True):
         for name, rows in years.items():
             marker = "o" if len(rows) < 12 else ""
             axes.plot(rows["year"], rows[key], marker=marker, markersize=3, **runs.style(name))
