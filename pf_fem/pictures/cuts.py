@@ -27,10 +27,11 @@ class Cut:
 
     def __init__(self, grid: pv.UnstructuredGrid, *names: str, at: Any = None) -> None:
         self._grid, shift = grids.localised(grids.present(grid))
-        grids.move_to_nodes(self._grid, *names)
+        if at is not None:
+            grids.move_to_nodes(self._grid, *names)
         self._origin, self._plane = -shift, np.eye(3)[:2]
         if at is None:
-            flat = grids.skin(self._grid).triangulate()
+            flat = grids.subdivided(self._grid, *names)
         elif at == PLAN:
             faces = grids.skin(self._grid).triangulate()
             a, b, c = faces.points[faces.regular_faces].transpose(1, 0, 2)
@@ -144,7 +145,9 @@ def add_lines(axes: Axes, segments: Floats, colour: Any, width: float, **style: 
     return axes.add_collection(lines, autolim=False)
 
 
-def sheets(count: int, limits: Floats, names: tuple[str, str]) -> tuple[Figure, list[Axes]]:
+def sheets(
+    count: int, limits: Floats, names: tuple[str, str], flattest: float = 1 / 8
+) -> tuple[Figure, list[Axes]]:
     """A figure with `count` panels over the same `limits`, along axes of these `names`.
 
     They are true to scale unless that would leave a sliver, and then the axis says by how much.
@@ -152,7 +155,7 @@ def sheets(count: int, limits: Floats, names: tuple[str, str]) -> tuple[Figure, 
     width, height = np.diff(limits).ravel()
     shape = height / width
     stretch = 1.0
-    if not 1 / 8 <= shape <= 2:
+    if not flattest <= shape <= 2:
         stretch = float(f"{(0.25 if shape < 1 else 1.2) / shape:.1g}")
     shown = shape * stretch
     columns = min(count, 1 if count * shown < 0.8 else 2 if shown < 0.9 else 3)

@@ -10,6 +10,9 @@ from vtkmodules.vtkFiltersGeometry import vtkGeometryFilter
 from pf_fem.support.errors import InputError
 from pf_fem.support.typing import Floats
 
+MOST_SUBDIVIDED = 50_000
+"""The cells of a finer section are too small to see."""
+
 
 def corners(grid: pv.UnstructuredGrid) -> np.ndarray:
     """The nodes of each cell, (cells, corners), of a grid with one kind of cell."""
@@ -49,6 +52,38 @@ def move_to_nodes(grid: pv.UnstructuredGrid, *names: str) -> None:
         with np.errstate(invalid="ignore"):
             total = gather(np.where(known, weight * values, 0.0))
             grid.point_data[name] = total / gather(weight * known)
+
+
+def subdivided(grid: pv.UnstructuredGrid, *names: str) -> pv.PolyData:
+    """A 2D `grid` as triangles, with the cell arrays `names` moved to their corners.
+
+    Quadrilaterals keep their own values at their centres, so a front never passes the centre of one
+    that it has not reached. From the nodes alone, a thin warm cell would thaw a thick cold one.
+    """
+    own = {name: np.array(grid.cell_data[name]) for name in names}
+    move_to_nodes(grid, *names)
+    # The centres of triangles lie in a zigzag, which would make a saw of every front.
+    if not names or grid.n_cells > MOST_SUBDIVIDED or grid.celltypes[0] != pv.CellType.QUAD:
+        return skin(grid).triangulate()
+    first = corners(grid)
+    second, centres = np.roll(first, -1, axis=1), grid.points[first].mean(axis=1)
+    codes = np.minimum(first, second) * grid.n_points + np.maximum(first, second)
+    codes, edge = np.unique(codes.ravel(), return_inverse=True)
+    middles = grid.points[np.column_stack(np.divmod(codes, grid.n_points))].mean(axis=1)
+    cell = np.arange(grid.n_cells).repeat(first.shape[1])
+    centre, middle = grid.n_points + cell, grid.n_points + grid.n_cells + edge
+    fans = np.column_stack((centre, first.ravel(), middle, centre, middle, second.ravel()))
+    points = np.concatenate((grid.points, centres, middles))
+    surface = pv.PolyData.from_regular_faces(points, fans.reshape(-1, 3))
+    surface.cell_data["material"] = grid.cell_data["material"][cell.repeat(2)]
+    nearness = 1 / np.linalg.norm(middles[edge] - centres[cell], axis=1)
+    for name, values in own.items():
+        weight = nearness * np.isfinite(values[cell])
+        with np.errstate(invalid="ignore"):
+            between = np.bincount(edge, weight * np.nan_to_num(values[cell]))
+            between /= np.bincount(edge, weight)
+        surface.point_data[name] = np.concatenate((grid.point_data[name], values, between))
+    return surface
 
 
 def window(grid: pv.DataSet, bounds: Sequence[float] | None, dimension: int) -> Floats:

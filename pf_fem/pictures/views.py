@@ -24,8 +24,7 @@ MATTE: dict[str, Any] = {"ambient": 0.74, "diffuse": 0.34, "show_scalar_bar": Fa
 def section(grid: pv.UnstructuredGrid, limits: Floats, scale: Scale, axisymmetric: bool) -> Axes:
     """A 2D field with its 0 °C line, the outlines of its materials, and any streamlines."""
     local, shift = grids.localised(grids.present(grid))
-    grids.move_to_nodes(local, "temperature")
-    surface = grids.skin(local)
+    surface = grids.subdivided(local, "temperature")
     figure, axes = stages.plane(limits, axisymmetric)
     with stages.sheet(axes, limits - shift[:2, None]) as window:
         _paint(window, surface, scale, lighting=False, ambient=1.0, diffuse=0.0)

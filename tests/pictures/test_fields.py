@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import pyvista as pv
 from PIL import Image
 
 import pf_fem as pf
 from helpers import DAY, SOIL, command, make_case, rock, unit_mesh
+from pf_fem.pictures import grids
 from pf_fem.pictures.canvas import Scale
 from pf_fem.pictures.fields import Film
 
@@ -148,3 +150,12 @@ def test_without_opengl_the_report_says_what_to_install(block, tmp_path):
     page = (block.folder / "report.html").read_text()
     assert "apt install libosmesa6" in page and "Energy balance" in page
     assert not done.stderr
+
+
+def test_a_thin_warm_layer_does_not_thaw_the_thick_cell_beneath():
+    grid = pv.RectilinearGrid([0, 1, 3], [-9, -4.1, -0.1, 0]).cast_to_structured_grid()
+    grid = grid.cast_to_unstructured_grid()
+    grid["temperature"], grid["material"] = np.repeat([-1.0, -1.0, 9.0], 2), np.zeros(6, int)
+    front = grids.subdivided(grid, "temperature").contour([0.0], scalars="temperature")
+    # Nine tenths of the way from the one centre to the other, and level.
+    assert front.points[:, 1] == pytest.approx(-0.05 - 0.9 * 2.05)

@@ -102,7 +102,7 @@ def envelope(ground: Ground) -> Iterator[Item]:
         amount = "All" if drawn[-1]["warmest"].min() >= 0 else "None"
         yield Item(f"{amount} of the ground{ground.where} has been above 0 °C. {basis(ground)}")
         return
-    figure, (axes,) = cuts.sheets(1, near_fronts(fronts, ground.whole.limits), ground.axes)
+    figure, (axes,) = cuts.sheets(1, near_fronts(fronts, ground.whole.limits), ground.axes, 1 / 6)
     drawn[-1].fill_materials(axes, 0.6 + 0.4 * ground.palette)
     shade_thawed(axes, drawn[-1])
     colours = _AGES[-len(times) :]

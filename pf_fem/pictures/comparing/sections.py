@@ -121,7 +121,7 @@ def _envelopes(runs: Runs, grounds: dict[str, Ground], last: dict[str, Cut]) -> 
         return
     whole, first = cuts.joined([cut.limits for cut in last.values()]), next(iter(grounds))
     figure, (axes,) = cuts.sheets(
-        1, fields.near_fronts([*fronts.values()], whole), grounds[first].axes
+        1, fields.near_fronts([*fronts.values()], whole), grounds[first].axes, 1 / 6
     )
     last[first].fill_materials(axes, 0.7 + 0.3 * grounds[first].palette)
     for name, front in fronts.items():
