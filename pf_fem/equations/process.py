@@ -55,6 +55,10 @@ class Process:
     def accept(self, step: float) -> None:
         """The cells hold the end of a step of so many seconds, which will stand."""
 
+    def doubts(self) -> list[str]:
+        """Sentences for the user on the steps just taken. Each is shown once."""
+        return []
+
     def complaint(self, cell: int, step: float) -> str | None:
         """What this process may have done wrong in a `cell` where a step failed. One rank only."""
         return None

@@ -82,6 +82,10 @@ class Course:
             self._options_checked = True
             for doubt in self.stepper.solver.doubts():
                 self.warn(doubt)
+        for process in self.model.processes:
+            for doubt in process.doubts():
+                if doubt not in self.model.warnings:
+                    self.warn(doubt)
         return steps
 
     def prepare(self) -> None:
