@@ -56,4 +56,5 @@ if __name__ == "__main__":
         study("mesh.column.depth", [15.0, 30.0, 60.0, 120.0, 500.0], long)
     study("mesh.column.top_cell", [0.2, 0.1, 0.05, 0.02, 0.01, 0.002])
     study("mesh.column.growth", [1.5, 1.3, 1.2, 1.1, 1.02])
-    study("time.step", ["30 d", "10 d", "5 d", "1 d", "auto", "3 h"])
+    for order in (1, 2):
+        study("time.step", ["30 d", "10 d", "5 d", "1 d", "auto", "3 h"], {"time.order": order})
