@@ -2,6 +2,8 @@
 
 import json
 import os
+import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -15,6 +17,11 @@ import pf_fem as pf
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("PF_FEM_SHARED", ROOT.parent / "shared"))
 PEER = Path(os.environ.get("PF_FEM_PEER_VENV", ROOT / "out/peer-venv"))
+KEPT = Path(os.environ.get("PF_FEM_KEPT", ROOT / "out/speed"))
+"""Slow runs of other programs stay here. Empty it to time them anew."""
+CENTURY = [f"boundaries.top.{key}.repeat=730 d" for key in ("air_temperature", "snow.depth")]
+CENTURY += ["time.end=100 yr", "output.every=1 yr"]
+"""The GIPL site's two years, repeated for a hundred."""
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)
 misses: list[str] = []
@@ -40,11 +47,15 @@ class Timed(NamedTuple):
         return seconds["linear"] / seconds["stepping"]
 
 
-def clock(*command: object, status: int = 0) -> tuple[float, int]:
-    """Seconds and peak bytes of a Python process."""
+def clock(*command: object, status: int = 0, **variables: object) -> tuple[float, int]:
+    """Seconds and peak bytes of a Python process, with some more environment `variables`."""
     began, silent = time.perf_counter(), subprocess.DEVNULL
     arguments = [sys.executable, *map(str, command)]
-    process = subprocess.Popen(arguments, stdout=silent, stderr=silent if status else None)
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    # An installed package has its bytecode, and a checkout should not be slower for lack of it.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    errors = silent if status else None
+    process = subprocess.Popen(arguments, stdout=silent, stderr=errors, env=environment)
     _, outcome, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(outcome)
     if process.returncode != status:
@@ -52,14 +63,22 @@ def clock(*command: object, status: int = 0) -> tuple[float, int]:
     return time.perf_counter() - began, 1024 * usage.ru_maxrss
 
 
-def ours(case: Path, *settings: str, ranks: int = 1, repeats: int = 1) -> Timed:
-    """The quickest of `repeats` runs, whose energy balance is checked."""
+def ours(
+    case: Path,
+    *settings: str,
+    ranks: int = 1,
+    repeats: int = 1,
+    checkout: Path = ROOT,
+    **variables: object,
+) -> Timed:
+    """The quickest of `repeats` runs of a `checkout`, whose energy balance is checked."""
     folder = tempfile.mkdtemp(dir=SCRATCH)
     options = ["-o", folder, "--overwrite", "-n", ranks, *(f"--set={s}" for s in settings)]
     runs = []
     for repeat in range(repeats):
         options[1] = f"{folder}/{repeat}"
-        measures = clock("-m", "pf_fem", "run", case, *options)
+        command = "-P", "-W", "ignore", "-m", "pf_fem", "run", case, *options
+        measures = clock(*command, status=0, PYTHONPATH=checkout, **variables)
         runs.append(Timed(pf.Result(options[1]), *measures))
     best = min(runs, key=lambda run: run.seconds)
     if (error := best.result.summary["energy_error"]) > 1e-6:
@@ -81,7 +100,17 @@ def peer(*arguments: object) -> dict[str, Any]:
         packages = ["ogs==6.5.9", "meshio", "scipy"]
         subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
     command = [python, SHARED / "peers/ogs_case.py", "--timeout", 3000, *arguments]
-    return json.loads(subprocess.run(list(map(str, command)), capture_output=True).stdout)
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    return json.loads(done.stdout) if done.stdout else sys.exit(done.stderr)
+
+
+def kept[Result](name: str, make: Callable[[], Result]) -> Result:
+    """What `make` gave when it was first asked for under this `name`."""
+    path = KEPT / re.sub(r"[^\w.=-]+", "_", name)
+    if not path.exists():
+        KEPT.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
 
 
 def check(what: str, error: float, limit: float) -> None:
