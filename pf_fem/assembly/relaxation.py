@@ -9,6 +9,7 @@ PETSc has it for one rank only. Its sweeps also read whole rows for half of each
 memory, so here L and U lie apart and in single precision. That is ample for Newton's method.
 """
 
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from dolfinx import la
 
 from pf_fem.assembly.system import System
 from pf_fem.support.compiled import bind, compiled
-from pf_fem.support.typing import Floats, Indices
+from pf_fem.support.typing import Floats, Indices, Mask
 
 OMEGA = 1.25
 
@@ -27,7 +28,7 @@ class Part(NamedTuple):
     start: Indices
     column: Indices
     slot: Indices
-    """Where each entry lies in the system's own storage."""
+    """Where each row begins in the system's own storage."""
     value: Any
 
 
@@ -36,19 +37,23 @@ class Relaxation:
 
     def __init__(self, system: System) -> None:
         self._owned = owned = system.index_map.size_local
-        i, j = np.nonzero(~np.eye(system.groups.shape[1], dtype=bool))
-        rows, columns = system.groups[:, i].ravel(), system.groups[:, j].ravel()
         values, diagonal, coupling = system.entries
+        # Those of each entry in storage. The diagonal's stay 0, and the spare is left out.
+        rows, columns = np.zeros((2, values.size), np.uint32)
+        for i, j in permutations(range(system.groups.shape[1]), 2):
+            slots = coupling[:, system.column_of(i, j)].astype(np.intp)
+            rows[slots], columns[slots] = system.groups[:, i], system.groups[:, j]
+        rows, columns = rows[:-1], columns[:-1]
 
-        def part(chosen: Any) -> Part:
-            (entries,) = np.nonzero(chosen & (rows < owned))
-            entries = entries[coupling.ravel()[entries].argsort()]
-            start = np.append(0, np.bincount(rows[entries], minlength=owned).cumsum())
-            places = start.astype(np.uint32), columns[entries], coupling.ravel()[entries]
-            return Part(*places, np.zeros(entries.size, np.float32))
+        def part(chosen: Mask) -> Part:
+            (slots,) = np.nonzero(chosen)
+            start = np.append(0, np.bincount(rows[slots], minlength=owned).cumsum())
+            first = np.append(slots, 0)[start[:-1]]
+            places = start.astype(np.uint32), columns[slots], first.astype(np.uint32)
+            return Part(*places, np.zeros(slots.size, np.float32))
 
         lower, upper = part(columns < rows), part((rows < columns) & (columns < owned))
-        other, self._scale = part(columns >= owned), np.zeros(owned)
+        other, self._scale = part((columns >= owned) & (rows != columns)), np.zeros(owned)
         self._halo, self._shared = la.vector(system.index_map), system.index_map.comm.size > 1
         self._t = self._halo.array
         self.refresh = bind(_copy, values, diagonal, self._scale, (lower, upper, other))
@@ -63,15 +68,22 @@ class Relaxation:
 
     def finish(self, solution: Floats) -> None:
         """Turn a `solution` for this matrix into that of the system, in place."""
-        self._up(solution.copy(), solution)
+        self._up(_read_only(solution), solution)
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         """PETSc's name for the product."""
-        given = x.array_r.copy()
+        given = x.array_r
         self._up(given, self._t[: self._owned])
         if self._shared:
             self._halo.scatter_forward()
         self._product(given, y.array)
+
+
+def _read_only(array: Floats) -> Floats:
+    """As PETSc hands them out. The kernel is then compiled only once."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 @compiled
@@ -80,7 +92,7 @@ def _copy(values: Floats, diagonal: Indices, scale: Floats, parts: tuple[Part, .
         scale[i] = 1 / values[diagonal[i]]
         for part in parts:
             for k in range(part.start[i], part.start[i + 1]):
-                part.value[k] = scale[i] * values[part.slot[k]]
+                part.value[k] = scale[i] * values[part.slot[i] + k - part.start[i]]
 
 
 @compiled

@@ -6,11 +6,13 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from pf_fem.assembly.relaxation import OMEGA, Relaxation
 from pf_fem.assembly.system import System
 from pf_fem.equations.fields import Fields
+from pf_fem.support.parallel import reduce
 
 SWEEPS, FACTORS = 30, 40
 """Iterations with `Relaxation`, and with ILU or its like, that cost what the next resort does."""
@@ -30,26 +32,35 @@ _prefixes = count()
 def defaults(fields: Fields, symmetric: bool, given: Mapping[str, Any]) -> dict[str, Any]:
     """PETSc options that suit the mesh, and go with those that are `given`."""
     domain = fields.domain
-    if fields.hybrid and _may_relax(fields, given):
-        return {"ksp_type": "gmres", "pc_type": "none"}  # `Relaxation` has its own.
+    if _needs_relaxation(fields, given):
+        # That is its own preconditioner. More vectors cost more than the iterations that they save.
+        return {"ksp_type": "gmres", "ksp_gmres_restart": 10, "pc_type": "none"}
     if domain.dimension == 1 and domain.comm.size == 1:
         return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
     krylov, factor = ("cg", "icc") if symmetric else ("bcgs", "ilu")
-    distance = domain.geometry.interior.distance
-    cubes = distance.max(initial=0) < 2 * distance.min(initial=np.inf)
+    if domain.comm.size > 1:
+        return {"ksp_type": krylov, "pc_type": "bjacobi", "sub_pc_type": factor}
     # Cells that come in lone pairs make PETSc's form of SSOR crash.
-    cubes &= len(distance) > domain.cell_count
-    if domain.comm.size == 1 and cubes and not fields.hybrid and _may_relax(fields, given):
-        # Where no direction stands out, SSOR needs as few iterations and no factors.
+    if _suits_sweeps(fields, given) and domain.geometry.interior.area.size > domain.cell_count:
         return {"ksp_type": krylov, "pc_type": "eisenstat", "pc_eisenstat_omega": OMEGA}
-    if domain.comm.size == 1:
-        return {"ksp_type": krylov, "pc_type": factor}
-    return {"ksp_type": krylov, "pc_type": "bjacobi", "sub_pc_type": factor}
+    return {"ksp_type": krylov, "pc_type": factor}
 
 
-def _may_relax(fields: Fields, given: Mapping[str, Any]) -> bool:
-    """Over-relaxed sweeps grow without bound along a fast flow, where ILU is nearly exact."""
-    return fields.symmetric and _leaves_the_choice(given)
+def _suits_sweeps(fields: Fields, given: Mapping[str, Any]) -> bool:
+    """Where no direction stands out, SSOR needs as few iterations as ILU, and no factors.
+
+    But its sweeps grow without bound along a fast flow, where ILU is nearly exact. All ranks.
+    """
+    distance = fields.domain.geometry.interior.distance
+    extremes = np.array([distance.max(initial=0), -distance.min(initial=np.inf)])
+    most, least = np.abs(reduce(fields.domain.comm, extremes, MPI.MAX))
+    return fields.symmetric and _leaves_the_choice(given) and (fields.hybrid or most < 2 * least)
+
+
+def _needs_relaxation(fields: Fields, given: Mapping[str, Any]) -> bool:
+    """PETSc's own sweeps are the quicker only on a 2D grid, and run on one rank alone."""
+    ours = fields.hybrid or fields.domain.comm.size > 1 or fields.domain.dimension == 3
+    return ours and has_resorts(fields, given) and _suits_sweeps(fields, given)
 
 
 def _leaves_the_choice(given: Mapping[str, Any]) -> bool:
@@ -58,7 +69,8 @@ def _leaves_the_choice(given: Mapping[str, Any]) -> bool:
 
 def has_resorts(fields: Fields, given: Mapping[str, Any]) -> bool:
     """Whether SNES is to solve through `Resorts`, and not by its own KSP."""
-    its_own = any(key.startswith(("ksp_", "pc_", "sub_", "snes_mf", "snes_ksp")) for key in given)
+    theirs = "ksp_", "pc_", "sub_", "snes_mf", "snes_ksp"
+    its_own = any(key.lstrip("-").startswith(theirs) for key in given)
     return fields.hybrid or (fields.domain.dimension > 1 and not its_own)
 
 
@@ -80,7 +92,7 @@ class Resorts:
         if not _leaves_the_choice(options.given):
             return
         factors = "ilu" if fields.domain.comm.size == 1 else "bjacobi"
-        if fields.hybrid and fields.symmetric:
+        if _needs_relaxation(fields, options.given):
             self._relaxation = Relaxation(system)
             self.ksp.setOperators(
                 _python_matrix(self._relaxation, system.matrix.getSizes(), self.ksp)
