@@ -70,7 +70,12 @@ def plan(graph: Graph, loops: list[Loop], arrays: list[Any]) -> Plan:
     places = {memory_of(array): i for i, array in enumerate(arrays)}
 
     def place(array: Any) -> int:
-        return places[key if (key := memory_of(array)) in places else memory_of(array.ravel())]
+        for key in (memory_of(array), memory_of(array.ravel())):
+            if key in places:
+                return places[key]
+        # On a rank with no cells, a function's array has a new address each time it is asked for.
+        assert not array.size
+        return [(each.size, each.dtype) for each in arrays].index((0, array.dtype))
 
     arguments = [
         a if isinstance(a, Table) else (place(a), a.shape[1:]) for a in graph.arrays.values()

@@ -34,7 +34,10 @@ def planned(
     outline = _Outline([*grid.arrays(), *written])
     roots = [outline.of_form(form) for form in forms]
     first: dict[Any, int] = {}
-    layout = [(first.setdefault(memory_of(a), len(first)), a.shape[1:]) for a in outline.arrays]
+    layout = [
+        (first.setdefault(memory_of(a), len(first)), a.shape[1:], a.size > 0)
+        for a in outline.arrays
+    ]
     facts = _generator(), generate.__qualname__, outline.nodes, roots, layout
     path = cache_folder() / "plans" / hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
     try:
