@@ -24,6 +24,7 @@ from pf_fem.equations.user_terms import Terms, UserTerms
 from pf_fem.equations.warmest import Warmest
 from pf_fem.mesh.build import build_domain
 from pf_fem.mesh.domain import Domain
+from pf_fem.mesh.flat import recentre_flat_cells
 from pf_fem.physics.thermal import ThermalProperties, pack
 from pf_fem.support.parallel import Comm, from_root, together
 from pf_fem.support.typing import Floats
@@ -42,6 +43,9 @@ class Model:
         self.domain = build_domain(case.mesh, sorted(interfaces - {0.0, np.inf}), comm)
         self.domain.doubts.extend(doubts_about(self.series))
         self.timetable = timetable = make_timetable(case, self.domain)
+        # Dry materials are mostly thin boards, which store too little heat to need it.
+        wet = np.array([*(each.water_content > 0 for each in case.materials.values()), False])
+        recentre_flat_cells(self.domain.geometry, wet[timetable.material].any(axis=0))
         self.fields = _fields(self.domain, timetable)
         self.drivers = Drivers(self.fields, timetable, self._bind)
         self.processes = list(_processes(case, self.fields, self.drivers))

@@ -139,3 +139,25 @@ def test_order_in_space(kind, counts, least, tmp_path, record_property):
         sizes, errors = zip(*(harmonic_error(m, dimension_of(kind)) for m in meshes), strict=True)
     print(f"{kind}: order {slope(sizes, errors):.2f}")
     assert slope(sizes, errors) >= least
+
+
+@pytest.mark.filterwarnings("ignore:the base")
+@pytest.mark.parametrize("cell", ["triangle", "tetrahedron"])
+def test_flat_simplices_follow_the_seasons_as_a_column_does(cell):
+    """With their temperatures at their centroids, these are over 1 K out."""
+
+    def seasons(mesh, **place):
+        case = pf.Case(
+            mesh=mesh,
+            materials={"silt": {"preset": "silt"}},
+            initial={"temperature": -4.0},
+            boundaries={"top": {"temperature": "-4 + 14*sin(2*pi*t/year)"}},
+            time={"end": "1 yr", "step": "10 d"},
+            output={"probes": {"p": place | {"depth": 0.5}}},
+        )
+        return pf.run(case).probes.p
+
+    plan = {"x": 5.0} | ({"y": 3.0} if cell == "tetrahedron" else {})
+    box = {"size": [8.0] * len(plan) + [4.0], "cells": [2] * len(plan) + [40], "cell": cell}
+    gap = seasons({"box": box}, **plan) - seasons({"column": {"depth": 4.0, "cells": 160}})
+    assert np.sqrt(np.mean(gap**2)) < 0.1
