@@ -6,7 +6,8 @@ number. This is exponential fitting (Scharfetter and Gummel 1969). It is central
 where P is small and upwinding where P is large, and it keeps the maximum principle for any P.
 
 A flow crosses the skin at the temperature of the facet, and the boundary's law says what is
-conducted there. Where it enters nothing is fitted, since nothing lies upstream.
+conducted there. Where it enters, nothing lies upstream and nothing is fitted. Unless that facet is
+given a temperature, a fast flow ties it to its cell: else the flow would multiply any difference.
 """
 
 from typing import Any
@@ -27,6 +28,11 @@ def fitting(P: Any) -> Any:
     return 1 / (1 + P * (1 / 2 + P * (1 / 6 + P / 24)))
 
 
+def entering(P: Any, loose: Any) -> Any:
+    """What stands for B(P) where a flow enters the ground."""
+    return 1 + loose * P * P
+
+
 def upwind(c: Any, near: Any, far: Any) -> Any:
     """What a flow c from the temperature `near` towards `far` carries."""
     return max_value(c, 0) * near + min_value(c, 0) * far
@@ -39,9 +45,9 @@ def two_point(medium: Medium, carried: Carried, conduction: Conduction, v: Any) 
     c = grid.symbol(Place.BETWEEN, carried.inner)("+")
     q = upwind(c, u("+"), u("-")) + fitting(abs(c) * (ρ("+") + ρ("-"))) * conducted
 
-    c = grid.symbol(Place.SKIN, carried.skin)
-    P = max_value(c, 0) * ρ
-    ρ_out = ρ / (P + fitting(P))
+    c, loose = (grid.symbol(Place.SKIN, array) for array in (carried.skin, carried.loose))
+    P = abs(c) * ρ
+    ρ_out = ρ / ufl.conditional(ufl.lt(c, 0), entering(P, loose), P + fitting(P))
     conducted = outflow(medium, u, ρ_out)
     q_out = conducted + c * (u - ρ_out * conducted)
     return conduction._replace(cells=q * jump(v) * grid.dS + q_out * v * grid.ds, outflow=q_out)
@@ -51,6 +57,7 @@ def hybrid(medium: Medium, carried: Carried, conduction: Conduction, v: Any) -> 
     """Adds to `heat.hybrid`. The fitting acts between each cell's centre and each of its sides."""
     grid, u, (λ, λ_skin) = medium.grid, medium.u, conduction.unknowns
     leaving, c_skin = (grid.symbol(at, carried.skin) for at in (Place.SIDES, Place.TRACE))
+    loose = grid.symbol(Place.SIDES, carried.loose)
 
     def through(f: int) -> Any:
         """W/m³ out through side f."""
@@ -59,8 +66,9 @@ def hybrid(medium: Medium, carried: Carried, conduction: Conduction, v: Any) -> 
             upright = n[len(n) - 1] * n[len(n) - 1]
             k *= upright + medium.sideways * (1 - upright)
         D = (grid.area[f] + SPECK) / dot(n, grid.arm[f, :])
-        P = ufl.conditional(ufl.lt(leaving[f], 0), 0, abs(c)) / D / k
-        return (upwind(c, u, λ[f]) + (fitting(P) - 1) * k * D * (u - λ[f])) / grid.volume
+        P = abs(c) / D / k
+        B = ufl.conditional(ufl.lt(leaving[f], 0), entering(P, loose[f]), fitting(P))
+        return (upwind(c, u, λ[f]) + (B - 1) * k * D * (u - λ[f])) / grid.volume
 
     flow = ufl.as_vector([through(f) for f in range(grid.side_count)])
     μ, μ_skin = (form.arguments()[0] for form in conduction.facets)

@@ -51,6 +51,8 @@ class Carried(NamedTuple):
     """W/(m² K) from "+" to "−" at each interior facet; if hybrid, W/K out by (side, cell)."""
     skin: Floats
     """W/(m² K) out of the ground at each facet of the skin; if hybrid, at each numbered facet."""
+    loose: Floats
+    """For those same facets: 1 where the skin has no given temperature, and else 0."""
 
 
 class Fields:

@@ -167,7 +167,7 @@ def advected_thaw() -> Iterator[Check]:
 
 
 def washed_inclusion() -> Iterator[Check]:
-    """TH2 at 3 %, on 2.1 cm cells. The ground beyond x = 1.5 m is downstream, yet it matters."""
+    """TH2 at 3 %, on 2.1 cm cells."""
     mesh = {"box": {"size": [3.0, 0.5], "cells": [144, 24]}}
     result, (least, _, most) = pf.run(inclusion(mesh, 3, "10 min", "21 h")), THAW_HOURS[3]
     yield Check(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hard_meshes import make
 
 import pf_fem as pf
 from helpers import DAY, SOIL, finish, make_case, rock, slope, unit_mesh
@@ -151,7 +152,7 @@ def test_water_brings_the_heat_of_its_boundary_and_leaves_freely(kind, tmp_path)
 
 
 @pytest.mark.parametrize("kind", SCHEMES)
-@pytest.mark.parametrize(("flux", "least", "most"), [(1e-6, 0.95, 1.05), (1e-4, 0.4, 1.2)])
+@pytest.mark.parametrize(("flux", "least", "most"), [(1e-6, 0.95, 1.05), (1e-4, -0.1, 1.0)])
 def test_water_that_enters_through_a_heat_flux_warms_steadily(kind, flux, least, most, tmp_path):
     """u = v t − x solves that. Unresolved, at a cell Péclet number of 26, it must not run away."""
     seconds = 0.5 / (flux * WATER / 2e6)
@@ -166,6 +167,25 @@ def test_water_that_enters_through_a_heat_flux_warms_steadily(kind, flux, least,
         time={"end": 8 * seconds, "step": seconds},
     )
     assert least < result.history["stored_heat"].iloc[-1] / (2e6 * 4) < most
+
+
+def test_water_that_enters_at_the_temperature_of_the_ground_keeps_its_range(tmp_path):
+    """It pours down thin piles, whose skew cells have facets that lie beyond that range."""
+    piles = make(3, tmp_path)
+    result = run(
+        mesh=piles.table,
+        materials={
+            "soil": aquifer(1e-4) | piles.places["soil"],
+            "part": aquifer(1.0) | piles.places["part"] | {"conductivity": 50.0},
+        },
+        boundaries={
+            "top": {"air_temperature": -25.0, "transfer_coefficient": 20.0, "head": 1.0},
+            "bottom": {"head": 0.0},
+        },
+        time={"end": "2 h", "step": "1 h"},
+    )
+    u = result.fields()["temperature"]
+    assert -25 < u.min() < u.max() < 2.001
 
 
 @pytest.mark.parametrize("kind", SCHEMES)
@@ -300,6 +320,14 @@ def test_keys_that_cannot_work_are_refused(material, boundary, message):
 def test_keys_that_do_nothing_are_doubted(material, message):
     with pytest.warns(pf.InputWarning, match=message):
         run(materials={"soil": material})
+
+
+def test_a_flux_that_is_forced_through_ice_is_doubted():
+    soil = {"soil": SOIL | {"hydraulic_conductivity": 1e-5}}
+    boundaries = {"top": {"water_flux": 1e-8}, "bottom": {"head": 0.0}}
+    assert not run(materials=soil, boundaries=boundaries).summary["warnings"]
+    with pytest.warns(pf.InputWarning, match="top.water_flux takes a head of over"):
+        run(materials=soil, boundaries=boundaries, initial={"temperature": -3.0})
 
 
 @pytest.mark.parametrize("kind", SCHEMES)

@@ -22,6 +22,8 @@ CONTRAST = 1e-12
 """No conductivity counts as less than this share of the greatest: round-off would hide it."""
 BALANCED = 1e-6
 """Fluxes that cancel to this share were meant to."""
+FORCED = 10
+"""A flux that needs a head of so many times the size of the mesh would run off instead."""
 TURNS = 2.0
 """A step may be this many times as long as convection takes to turn its own buoyancy round."""
 
@@ -54,6 +56,10 @@ class Fluid:
     def longest_step(self) -> float:
         """Seconds for which that flow may be held. All ranks."""
         return math.inf
+
+    def doubts(self) -> list[str]:
+        """Sentences on the present flow. All ranks."""
+        return []
 
     def outputs(self) -> dict[str, Floats]:
         """Arrays over cells. All ranks."""
@@ -136,6 +142,23 @@ class Water(Fluid):
                 key=f"boundaries.{name}.water_flux",
             )
         return inflow - np.abs(inflow) * (net / np.maximum(gross, 1e-300))[bodies.of_skin]
+
+    def doubts(self) -> list[str]:
+        if self._heads == self.openings or not self._solved:
+            return []
+        darcy, (_, head, inflow) = self.darcy, self._solved
+        given = reduce(self._comm, np.abs(head).max(initial=0, keepdims=True), MPI.MAX).item()
+        beyond = np.abs(self._fields.spread(darcy.head())[self._fields.inside]) - given
+        forced = (inflow != 0) & (
+            beyond > FORCED * np.ptp(self._fields.domain.extent, axis=1).max()
+        )
+        numbers = np.unique(np.concatenate(self._comm.allgather(self._drivers.boundary[forced])))
+        return [
+            f"boundaries.{self._drivers.names[number]}.water_flux takes a head of over {FORCED} "
+            "times the size of the mesh. A flux is forced even through frozen ground, so "
+            "let it stop in winter, or give a head instead."
+            for number in numbers
+        ]
 
     def outputs(self) -> dict[str, Floats]:
         return {"head": self.darcy.head(), "darcy_flux": self._flux()}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pf_fem.case.case import Case
-from pf_fem.equations.balance import assembler_for
+from pf_fem.equations.balance import FIRM, assembler_for
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.flow.checks import check_openings, doubts_about
 from pf_fem.equations.flow.fluids import Air, Fluid, Water
@@ -33,6 +33,7 @@ class Flow(Process):
         fields.symmetric = False
         self._volumes = {fluid.name: np.zeros(len(drivers.names) + 3) for fluid in self._fluids}
         """m³ since the start: in through each boundary, exchanged, moved, and out of balance."""
+        self._covered = np.array([*(b.has_a_surface for b in case.boundaries.values()), False])
         self._wet = [name for name, boundary in case.boundaries.items() if boundary.water_key]
 
     def rewind(self) -> None:
@@ -60,6 +61,9 @@ class Flow(Process):
         for fluid in self._fluids:
             fluid.renew()
             fluid.darcy.scheme.carry(fluid.capacity, self._carried)
+        # What a surface has made of its resistance is left from the last step.
+        loose = (self._fields.facets.resistance >= FIRM) | self._covered[self._drivers.boundary]
+        self._carried.loose[:] = self._fluids[0].darcy.scheme.from_skin(1.0 * loose)
 
     def accept(self, step: float) -> None:
         count = len(self._drivers.names)
@@ -69,6 +73,9 @@ class Flow(Process):
             named = np.bincount(self._drivers.boundary + 1, inflow, count + 1)[1:]
             flows = reduce(self._fields.domain.comm, np.append(named, np.abs(inflow).sum()))
             self._volumes[fluid.name] += step * np.append(flows, (darcy.flow, darcy.imbalance))
+
+    def doubts(self) -> list[str]:
+        return [doubt for fluid in self._fluids for doubt in fluid.doubts()]
 
     def numbers(self) -> dict[str, Any]:
         return {name: volumes.tolist() for name, volumes in self._volumes.items()}

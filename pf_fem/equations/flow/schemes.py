@@ -102,10 +102,16 @@ class TwoPoint:
         carried.inner[:] += inner
         carried.skin[:] += skin
 
+    def from_skin(self, values: Floats) -> Floats:
+        """Those of the skin's facets, laid out as `Carried` has them. All ranks."""
+        return values
+
     @staticmethod
     def nothing_carried(fields: Fields) -> Carried:
         """Arrays for `carry`."""
-        return Carried(np.zeros(fields.grid.interior.area.size), np.zeros(fields.skin.cell.size))
+        return Carried(
+            np.zeros(fields.grid.interior.area.size), *np.zeros((2, fields.skin.cell.size))
+        )
 
 
 class Hybrid:
@@ -182,17 +188,21 @@ class Hybrid:
 
     def carry(self, capacity: float, carried: Carried) -> None:
         """As `TwoPoint.carry`."""
-        self._λ.array[:] = 0
-        self._λ.array[self._fields.grid.skin_facet] = _per(self.skin, self._fields.skin.area)
-        self._λ.scatter_forward()
         carried.inner[:] += capacity * self.inner
-        carried.skin[:] += capacity * self._λ.array
+        carried.skin[:] += capacity * self.from_skin(_per(self.skin, self._fields.skin.area))
+
+    def from_skin(self, values: Floats) -> Floats:
+        """As `TwoPoint.from_skin`. The next call overwrites them."""
+        self._λ.array[:] = 0
+        self._λ.array[self._fields.grid.skin_facet] = values
+        self._λ.scatter_forward()
+        return self._λ.array
 
     @staticmethod
     def nothing_carried(fields: Fields) -> Carried:
         """Arrays for `carry`."""
         shape = fields.grid.side_count, fields.cells.material.size
-        return Carried(np.zeros(shape), np.zeros(fields.facet_temperature.size))
+        return Carried(np.zeros(shape), *np.zeros((2, fields.facet_temperature.size)))
 
 
 def scheme_for(fields: Fields) -> type[TwoPoint | Hybrid]:
