@@ -161,7 +161,9 @@ def cost() -> None:
         ("tetrahedron", [20, 10, 20]),
     ):
         box = {"size": [20.0, 10.0, 10.0][: len(counts)], "cells": counts, "cell": cell}
-        flowing, still = microseconds(box, water, heads), microseconds(box, {}, {})
+        flowing, still = (
+            min(microseconds(box, *keys) for _ in range(2)) for keys in ((water, heads), ({}, {}))
+        )
         print(f"{cell} {counts}: {flowing:.2f} against {still:.2f} µs, {flowing / still:.1f} times")
 
 

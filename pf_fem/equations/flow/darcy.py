@@ -14,7 +14,7 @@ from pf_fem.support.typing import Floats, Mask
 
 TIGHT = 1e-100
 """m/s in tight cells: nothing, but for keeping 0 / 0 out of the forms."""
-CLOSURE = 1e-8
+CLOSURE = 1e-7
 """All cells together may gain or lose this share of the flow."""
 STILL = 1e-10
 """Where nothing moves, the flow counts as this share of what the cells were out at first."""
@@ -77,7 +77,9 @@ class Darcy:
             self.flow = max(self.flow, least)
             if self.imbalance <= CLOSURE * self.flow:
                 return
-            self._inverse.accuracy = 1e-4 if passes else 1e-3 * CLOSURE
+            # The flows of a zero head are some tens of times the true ones.
+            wanted = CLOSURE * self.flow / self.imbalance
+            self._inverse.accuracy = wanted / (10 if passes else 100)
             if system.eliminated:
                 system.solve(-losses, change, self._inverse.of_vectors)
             else:
