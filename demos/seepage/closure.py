@@ -15,7 +15,7 @@ folder, quick = Path(sys.argv[1]), "--quick" in sys.argv
 case = pf.Case.from_file(Path(__file__).with_name("case.toml"))
 fluxes, shown = [0.02, 0.15, 0.3, 0.4, 0.45, 0.5, 0.55], 0.4
 if quick:
-    case = case.replace({"mesh.section.refine": 0.4, "time.step": "6 h", "time.end": "12 d"})
+    case = case.replace({"time.step": "8 h", "time.end": "10 d"})
     fluxes, shown = [0.02, 0.3], 0.3
 closures = {
     "equilibrium": pf.Equilibrium(),

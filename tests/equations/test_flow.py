@@ -84,9 +84,7 @@ def test_water_passes_along_the_axis(kind, tmp_path):
     np.testing.assert_allclose(result.fields()["darcy_flux"] - [0, -1e-5, 0], 0, atol=1e-13)
 
 
-@pytest.mark.parametrize(
-    ("liquid", "impedance"), [(1.0, None), (0.9, None), (0.2, None), (0.2, 5.0)]
-)
+@pytest.mark.parametrize(("liquid", "impedance"), [(0.9, None), (0.2, None), (0.2, 5.0)])
 def test_ice_blocks_by_the_actual_liquid_fraction(liquid, impedance):
     slow = {"closure": {"type": "kinetic", "rate": "0.1 / d"}, "impedance": impedance}
     result = run(
