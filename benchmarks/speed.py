@@ -148,7 +148,8 @@ def embankment(release: Path) -> None:
     check("against the release, whose fluxes differ (K RMS)", error(first, coarse), 0.25)
     target("solves a step", run.result.summary["iterations"]["mean"], most=4.5)
     limit = probes(2.5, order=2)[0]
-    for days in (20, 15, 12, 10, 5):
+    print(f"  order 1 at 5 d: {error(first, limit):.3f} K RMS")
+    for days in (20, 10, 8, 6, 5):
         table, run = probes(days, order=2)
         print(f"  order 2 at {days} d: {run.seconds:.1f} s, {error(table, limit):.3f} K RMS")
         if error(table, limit) <= allowed:
