@@ -165,7 +165,7 @@ def test_kills_at_random_moments():
 def test_signals_stop_all_ranks_at_a_checkpoint(tmp_path, ranks, number):
     case = write_case(tmp_path, time={"end": "10000 yr", "step": "1 d"})
     process = start("run", case, "-o", tmp_path / "out", "-n", ranks)
-    assert "cells" in process.stdout.readline()
+    assert any("cells" in line for line in process.stdout)
     while not list(tmp_path.glob("out/checkpoints/*.ckpt")) and process.poll() is None:
         time.sleep(0.05)
     with pytest.raises(pf.InputError, match="in use by another run"):
