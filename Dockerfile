@@ -38,6 +38,8 @@ ENV PATH=/opt/pf-fem/bin:$PATH HOME=/home/permafrost
 # Compile the kernels now, or every container would.
 RUN cd /tmp && pf-fem init embankment warm-up \
     && pf-fem run warm-up/case.toml --output warm-up/out --set "time.end=30 d" \
+    && pf-fem init column warm-up/site \
+    && pf-fem run warm-up/site/case.toml --output warm-up/site/out \
     && rm -rf warm-up && chmod -R a+rwX "$HOME"
 
 WORKDIR /work

@@ -37,6 +37,7 @@ lines.b.x = 1
 preset = "silt"
 closure = { type = "hysteresis", envelope = { type = "van_genuchten", alpha = 0.4, n = 1.37 } }
 """
+ASIDES = ("Warning:", "Compiling")
 HANG = 1500.0
 """Seconds. The whole run takes a few, so that even a busy machine stays far below this."""
 RECORDER = "import os; open(f'pid-{os.getpid()}', 'w'); from pf_fem.cli import main; main()"
@@ -63,7 +64,7 @@ def launch(folder: Path, output: str, ranks: int) -> subprocess.Popen[str]:
         command, cwd=folder, stdout=pipe, stderr=subprocess.STDOUT, text=True
     )
     assert process.stdout
-    first = next((line for line in process.stdout if not line.startswith("Warning:")), "")
+    first = next((line for line in process.stdout if not line.startswith(ASIDES)), "")
     assert "cells" in first, first
     return process
 

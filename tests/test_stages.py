@@ -214,3 +214,10 @@ def test_a_coupled_column_has_stages_too():
     column = CoupledColumn(make_case(boundaries=boundaries))
     column.advance_to(3 * DAY)
     assert column.outputs["soil_surface__temperature"] == pytest.approx(7)
+
+
+def test_a_buried_part_with_nothing_in_its_place_is_warned_of():
+    materials = {"cover": SOIL | {"depth": [0, 0.5]}, "soil": SOIL | {"depth": [0.6, 2]}}
+    materials["board"] = rock(0.03, depth=[0.5, 0.6], since="5 d")
+    with pytest.warns(pf.InputWarning, match="over a hollow at t = 0 s, near depth 0.5 m"):
+        pf.Simulation(make_case(materials=materials))

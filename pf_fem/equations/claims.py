@@ -6,8 +6,9 @@ from mpi4py import MPI
 from pf_fem.case.periods import is_limited
 from pf_fem.equations.fields import Fields
 from pf_fem.equations.timetable import Timetable
+from pf_fem.mesh.sides import sides_of
 from pf_fem.support.errors import InputError
-from pf_fem.support.parallel import together
+from pf_fem.support.parallel import reduce, together
 from pf_fem.support.typing import Indices, Mask
 
 
@@ -50,7 +51,33 @@ def claim_facets(fields: Fields, timetable: Timetable) -> Indices:
                 f"boundaries.{name} never acts: while it holds, its facets are not there or have "
                 "another condition."
             )
+    if domain.comm.allreduce(laid_bare.any(), MPI.LOR):
+        tops = [(boundary.on or name) == "top" for name, boundary in case.boundaries.items()]
+        _doubt_hollows(fields, timetable, laid_bare & np.array([*tops, False])[owner])
     return owner
+
+
+def _doubt_hollows(fields: Fields, timetable: Timetable, open_air: Mask) -> None:
+    """A buried part with a date and nothing in its place is a cave, and open to the weather."""
+    domain, skin = fields.domain, fields.skin
+    each, up = np.arange(skin.cell.size), domain.dimension - 1
+    rise = sides_of(domain.geometry, skin.cell).normal[each, skin.side, up]
+    area = skin.area * (fields.grid.skin_facet < fields.owned_facets)
+    for stage, material in enumerate(timetable.material):
+        downwards = np.where(material[skin.cell] == timetable.absent, rise, -rise)
+        roof = open_air[stage] & (downwards > 0.5)
+        roofed, whole = reduce(domain.comm, np.array([area @ roof, area @ open_air[stage]]))
+        # A pit that is cut out of tetrahedra has a few overhangs too.
+        if roofed > 0.15 * whole:
+            place = min(
+                p for points in domain.comm.allgather(skin.centre[roof].tolist()) for p in points
+            )
+            domain.doubts.append(
+                f"materials: ground lies over a hollow{timetable.when(stage)}, near "
+                f"{domain.describe_point(np.array(place))}, and its walls take the condition of "
+                "top. If it should be solid, give the material around it that region too."
+            )
+            return
 
 
 def _facets_of(fields: Fields, place: str) -> Mask:

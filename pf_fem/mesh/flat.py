@@ -10,12 +10,21 @@ import numpy as np
 
 from pf_fem.mesh.geometry import Geometry, is_simplex
 from pf_fem.mesh.sides import BATCH
-from pf_fem.support.typing import Mask
+from pf_fem.support.typing import Floats, Mask
 
 SMALL = 1 / 3
 """A facet with less than this share of the largest one's area counts for less."""
 NARROW = 0.25
 """m. A cell no wider than this lags too little to matter. Twice as wide, it moves all the way."""
+
+
+def centroids(geometry: Geometry) -> Floats:
+    """Of the owned cells, wherever their centres have moved."""
+    shapes, owned = geometry.shapes, slice(geometry.owned)
+    if not is_simplex(shapes):
+        return geometry.centre[owned]
+    axes = (axis[shapes.vertices[owned]].mean(axis=1) for axis in shapes.points.T)
+    return np.column_stack(tuple(axes))
 
 
 def recentre_flat_cells(geometry: Geometry, chosen: Mask) -> None:

@@ -13,7 +13,7 @@ from pf_fem.support.errors import InputError
 from pf_fem.support.parallel import reduce
 
 FACETS = "the facets of the boundaries"
-FIXED = ("materials", "boundaries", "initial", "spinup", "site")
+FIXED = ("materials", "boundaries", "initial", "spinup")
 """Tables that cannot change. Nor can the mesh, the start, and the places that are recorded."""
 
 
@@ -37,7 +37,7 @@ def identity(model: Model) -> dict[str, Any]:
     exterior, owned = domain.geometry.exterior, domain.geometry.owned
     facts = mesh_identity(model) | {"mesh.axisymmetric": domain.axisymmetric}
     tables = {name: getattr(case, name) for name in FIXED}
-    tables |= {"time.start": case.time.start}
+    tables |= {"time.start": case.time.start} | ({"site": case.site} if case.site else {})
     tables |= {"output.probes": case.output.probes, "output.lines": case.output.lines}
     _flatten(json.loads(json.dumps(plain(tables), default=str), parse_constant=str), "", facts)
     for name in ("materials", "boundaries"):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pf_fem.equations.model import Model
+from pf_fem.mesh.flat import centroids
 from pf_fem.results.blocks import Block, write_hdf5
 from pf_fem.results.files import replace_file, write_at, writing
 from pf_fem.support.parallel import Ordering, together
@@ -54,9 +55,7 @@ class FieldWriter:
                 "material": Block.ordered(
                     domain.ordering, model.timetable.first_material()[:owned]
                 ),
-                "depth": Block.ordered(
-                    domain.ordering, domain.depth(domain.geometry.centre[:owned])
-                ),
+                "depth": Block.ordered(domain.ordering, domain.depth(centroids(domain.geometry))),
             }
             if model.stages:
                 stages = model.timetable.material[:, :owned].T
