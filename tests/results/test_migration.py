@@ -165,7 +165,7 @@ def test_format_2_keeps_the_state_of_every_process(tmp_path):
     old = pf.Result(folder := copy(tmp_path / "old", "format_2_processes"))
     assert {"head", "settlement", "warmest", "material"} <= set(old.fields().array_names)
     assert old.history["snow_depth:top"].max() > 0 and old.history["settlement:edge"].max() > 0
-    case = pf.Case.from_file(folder / "input.toml", {"time.end": "40 d"})
+    case = pf.Case.from_file(folder.parent / "input.toml", {"time.end": "40 d"})
     resumed, whole = pf.run(case, folder, resume=True), pf.run(case)
     pd.testing.assert_frame_equal(resumed.probes, whole.probes, rtol=0, atol=1e-4)
     for column in ("snow_depth:top", "settlement:edge", "boundary_water:left", "material_heat"):
