@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: venv demo docs test lint lock
+.PHONY: venv demo docs test test-long lint lock
 
 venv: $(READY)
 
@@ -20,7 +20,10 @@ docs: $(READY)
 # The tests start many processes, which must find bytecode even where Python may write none.
 test: $(READY)
 	$(BIN)/python -m compileall -q pf_fem
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not long"
+
+test-long: $(READY)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m long
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -49,6 +49,7 @@ def documented_errors(label):
     return list(map(float, row))
 
 
+@pytest.mark.long
 def test_the_gipl_site_calibrated_from_its_surface_sensor(shared_data, tmp_path):
     _, case = next(SITES["gipl"](shared_data))
     summary = pf.calibrate(case.replace({"calibration.starts": 1}), tmp_path).summary

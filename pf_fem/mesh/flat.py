@@ -24,7 +24,8 @@ def centroids(geometry: Geometry) -> Floats:
     if not is_simplex(shapes):
         return geometry.centre[owned]
     axes = (axis[shapes.vertices[owned]].mean(axis=1) for axis in shapes.points.T)
-    return np.column_stack(tuple(axes))
+    mean, centre = np.column_stack(tuple(axes)), geometry.centre[owned]
+    return np.where(np.isclose(mean, centre, rtol=1e-14, atol=1e-14), centre, mean)
 
 
 def recentre_flat_cells(geometry: Geometry, chosen: Mask) -> None:

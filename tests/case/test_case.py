@@ -245,6 +245,7 @@ JUNK = st.recursive(
 )
 
 
+@pytest.mark.long
 @settings(max_examples=1200)
 @given(st.sampled_from(list(keys_of(rich_tables()))), JUNK)
 def test_any_value_gives_a_case_or_our_error(tmp_path_factory, key, junk):

@@ -154,6 +154,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch, writes):
     assert_identical(pf.run(case, tmp_path, resume=True), pf.run(case))
 
 
+@pytest.mark.long
 def test_kills_at_random_moments():
     done = command(4, program=[ROOT / "scripts/kill_and_resume.py"])
     assert done.stdout.startswith("4 kills")

@@ -161,6 +161,7 @@ def test_a_thickness_is_found_beyond_a_sensor(tmp_path, no_report):
     assert found["peat"].value == pytest.approx(truth["peat"], abs=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:a second fit")
 def test_some_made_up_boreholes_are_recovered(tmp_path, no_report):
     hits = [hit for seed in range(3) for hit in BOREHOLES["held"](seed, tmp_path).values()]

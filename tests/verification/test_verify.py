@@ -53,6 +53,7 @@ def test_an_unknown_name_is_bad_input():
     assert "Did you mean 'lunardini'" in command("verify", "lunardni", status=2).stderr
 
 
+@pytest.mark.long
 def test_two_ranks_print_the_table_of_one():
     names, lines = ["annual-wave", "line-sink"], []
     verify(names, lines.append)
