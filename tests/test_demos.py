@@ -110,6 +110,7 @@ for name in sys.argv[3:]:
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ranks", "demos"), [(2, ["embankment", "building", "ice_wedges", "pond"]), (3, ["embankment"])]
 )

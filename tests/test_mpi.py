@@ -112,6 +112,7 @@ def test_ranks_share_a_wide_mesh_in_whole_columns(tmp_path):
     script(tmp_path, text, 3)
 
 
+@pytest.mark.long
 def test_a_run_on_two_ranks_resumes_on_one_two_or_three(tmp_path):
     names = [*(f"{closure}-fixed" for closure in CLOSURES), "hysteresis-auto"]
     for name in names:

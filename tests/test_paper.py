@@ -19,6 +19,7 @@ def made(tmp_path_factory):
     return folder / "paper.out"
 
 
+@pytest.mark.long
 def test_every_picture_is_drawn(made):
     names = "envelopes play cell profiles phases fixed_points two_rates conductivity"
     for name in names.split():

@@ -119,6 +119,7 @@ def error_of(mesh, materials, exact, dimension):
     return len(cells) ** (-1 / dimension), np.sqrt(np.average(error**2, weights=cells.volume))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "counts", "least"),
     [

@@ -58,6 +58,7 @@ def test_a_resume_is_exact(cell, order, tmp_path):
         assert whole.summary[key]["exchanged"] > 0
 
 
+@pytest.mark.long
 def test_one_two_and_three_ranks_agree(tmp_path):
     cases = {
         cell: bank(cell, time={"end": "2 d", "step": "1 d"})

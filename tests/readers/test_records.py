@@ -348,6 +348,7 @@ KEYS = st.sampled_from(
 STARTS = st.sampled_from([START, START.replace(tzinfo=UTC), None, datetime(1, 1, 1)])
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(max_examples=400, suppress_health_check=list(HealthCheck))
 @given(files() | st.binary(max_size=60), st.integers(2, 4), KEYS, STARTS, st.booleans())

@@ -168,6 +168,7 @@ def test_some_made_up_boreholes_are_recovered(tmp_path, no_report):
     assert sum(hits) >= 6  # Independent 90 % intervals fail this 8 times in 1000.
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("closure", ["equilibrium", "hysteresis"])
 def test_a_borehole_is_ranked_as_it_was_made(tmp_path, closure, no_report):
     case, truth = BOREHOLES["borehole"](0, tmp_path, closure)
