@@ -86,18 +86,18 @@ class Time(Table):
     @property
     def duration(self) -> float:
         """The length of the run in seconds."""
-        return seconds_until(self.end, self.start)
+        return seconds_since(self.end, self.start, "end")
 
 
-def seconds_until(moment: float | datetime, start: datetime | None) -> float:
-    """From the `start` to a date, or to a `moment` that is in seconds already."""
+def seconds_since(moment: float | datetime, start: datetime | None, key: str) -> float:
+    """The time of the run at which the `moment` under `key` lies."""
     if not isinstance(moment, datetime):
         return moment
     if start is None:
-        raise InputError("is a date, which needs time.start. Give that, or a duration here.")
-    # A date without a zone is on the other's clock.
-    start = start.replace(tzinfo=start.tzinfo or moment.tzinfo)
-    return (moment.replace(tzinfo=moment.tzinfo or start.tzinfo) - start).total_seconds()
+        raise InputError("is a date, so the case needs time.start.", key=key)
+    if moment.tzinfo is None or start.tzinfo is None:
+        moment = moment.replace(tzinfo=start.tzinfo)
+    return (moment - start).total_seconds()
 
 
 class Solver(Table):

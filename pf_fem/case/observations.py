@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
+from pf_fem.case.controls import seconds_since
 from pf_fem.case.samples import COINCIDENT
 from pf_fem.case.series import GAP_IN_SPACINGS
 from pf_fem.case.values import TEMPERATURE
@@ -57,17 +58,6 @@ class Observations(BoreholeFile):
         return Borehole(
             record.times, depths, record.values, self.file, record.start, record.notes, doubts
         )
-
-
-def seconds_since(moment: float | datetime, start: datetime | None, key: str) -> float:
-    """The time of the run at which the `moment` under `key` lies."""
-    if not isinstance(moment, datetime):
-        return moment
-    if start is None:
-        raise InputError("is a date, so the case needs time.start.", key=key)
-    if moment.tzinfo is None or start.tzinfo is None:
-        moment = moment.replace(tzinfo=start.tzinfo)
-    return (moment - start).total_seconds()
 
 
 @dataclass(frozen=True, eq=False)

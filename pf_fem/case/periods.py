@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from pf_fem.case.controls import Date, is_date, seconds_until
+from pf_fem.case.controls import Date, is_date, seconds_since
 from pf_fem.support.errors import InputError
 from pf_fem.support.schema import Table, either
 from pf_fem.support.units import parse_duration
@@ -27,16 +27,11 @@ class Period(Table):
 
 def span(period: Period, start: datetime | None) -> tuple[float, float]:
     """When it begins and ends, in seconds from the `start`; infinite where it does not."""
-    ends = []
-    for key, never in (("since", -math.inf), ("until", math.inf)):
-        try:
-            moment = getattr(period, key)
-            ends.append(never if moment is None else seconds_until(moment, start))
-        except InputError as error:
-            raise error.within(key=key) from None
-    if ends[0] >= ends[1]:
+    since = -math.inf if period.since is None else seconds_since(period.since, start, "since")
+    until = math.inf if period.until is None else seconds_since(period.until, start, "until")
+    if since >= until:
         raise InputError("must come after since.", key="until")
-    return ends[0], ends[1]
+    return since, until
 
 
 def is_limited(period: Period) -> bool:

@@ -104,13 +104,12 @@ class Equations:
             # A facet on the axis has no area, and so no equation.
             firm = (fields.facets.resistance < FIRM) & ~fields.facets.one_way
             self._held[:] = firm | (fields.skin.area == 0)
-            facets = fields.grid.skin_facet[self._held]
-            self._pinned = facets[facets < fields.owned_facets]
+            self._pinned = fields.grid.skin_facet[self._held & fields.counted]
 
     def pin(self, facet_temperature: Floats) -> None:
         """Give their value to those of the owned facets whose temperature is given."""
         fields = self._fields
-        mine = self._held & (fields.grid.skin_facet < fields.owned_facets)
+        mine = self._held & fields.counted
         facet_temperature[self._pinned] = fields.facets.temperature[mine]
 
     def residual(self) -> None:

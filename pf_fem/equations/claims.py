@@ -62,7 +62,7 @@ def _doubt_hollows(fields: Fields, timetable: Timetable, open_air: Mask) -> None
     domain, skin = fields.domain, fields.skin
     each, up = np.arange(skin.cell.size), domain.dimension - 1
     rise = sides_of(domain.geometry, skin.cell).normal[each, skin.side, up]
-    area = skin.area * (fields.grid.skin_facet < fields.owned_facets)
+    area = skin.area * fields.counted
     for stage, material in enumerate(timetable.material):
         downwards = np.where(material[skin.cell] == timetable.absent, rise, -rise)
         roof = open_air[stage] & (downwards > 0.5)

@@ -79,6 +79,10 @@ class Fields:
         self.on_facets: Any = la.vector(numbering.index_map) if numbering else None
         self.facet_temperature: Floats = self.on_facets.array if self.on_facets else np.zeros(0)
         self.owned_facets: int = numbering.index_map.size_local if numbering else 0
+        self.counted = np.ones(self.skin.cell.size, bool)
+        """The facets of the skin that are this rank's to count: one between two is in both."""
+        if numbering:
+            self.counted = self.grid.skin_facet < self.owned_facets
 
         self.space = fem.functionspace(domain.mesh, ("DG", 0))
         if not np.array_equal(self.space.dofmap.list[:, 0], np.arange(material.size)):

@@ -64,7 +64,6 @@ class Drivers:
 
         self.forcings = [value for _, values in self._conditions for value in values.forcings]
         self.forcings += [source for _, source, _ in self._sources]
-        self.has_sources = bool(self._sources)
         self._source = fields.source.x.array
         self._times = 0.0, 0.0
         self.enter(0)

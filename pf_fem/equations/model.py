@@ -48,9 +48,10 @@ class Model:
         recentre_flat_cells(self.domain.geometry, wet[timetable.material].any(axis=0))
         self.fields = _fields(self.domain, timetable)
         self.drivers = Drivers(self.fields, timetable, self._bind)
-        self.processes = list(_processes(case, self.fields, self.drivers))
+        staged = any(is_limited(period) for _, period in periods_in(case))
+        self.processes = list(_processes(case, self.fields, self.drivers, staged))
         self.stages: Stages | None = None
-        if any(is_limited(period) for _, period in periods_in(case)):
+        if staged:
             self.stages = Stages(timetable, self.fields, self.drivers)
             self.processes.append(self.stages)
         if terms is not None:
@@ -105,8 +106,7 @@ class Model:
 
     def as_placed(self, temperature: Floats, liquid_fraction: Floats) -> tuple[Floats, Floats]:
         """An initial state, but for the materials that have an `initial_temperature`."""
-        given = [material.initial_temperature for material in self.case.materials.values()]
-        own = np.array([*given, None], float)[self.fields.cells.material]
+        own = self.timetable.initial_temperatures()[self.fields.cells.material]
         usual = np.isnan(own)
         return np.where(usual, temperature, own), np.where(usual, liquid_fraction, np.nan)
 
@@ -120,13 +120,13 @@ class Model:
         return bound
 
 
-def _processes(case: Case, fields: Fields, drivers: Drivers) -> Iterator[Process]:
+def _processes(case: Case, fields: Fields, drivers: Drivers, staged: bool) -> Iterator[Process]:
     """Those that the case asks for. The others are not even imported."""
     materials = case.materials.values()
     if any(material.closure.type == "custom" for material in materials):
         yield UserClosures(fields.cells)
     if fields.domain.dimension > 1:
-        yield Warmest(fields, any(map(is_limited, (*materials, *case.boundaries.values()))))
+        yield Warmest(fields, staged)
     if any(material.excess_ice for material in materials):
         from pf_fem.equations.settlement import Settlement
 

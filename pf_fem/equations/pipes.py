@@ -40,9 +40,7 @@ def pipe_constants(case: Case, name: str, fields: Fields, facets: Indices) -> di
     if not (radius := boundary.pipe.radius or (drawn and drawn.radius)):
         problem = "is missing. A power per metre needs it, unless the pipe is one of mesh.section."
         raise InputError(problem, key=f"boundaries.{name}.pipe.radius")
-    circle, area = 2 * np.pi * radius, fields.skin.area[facets]
-    if fields.hybrid:
-        area = area * (fields.grid.skin_facet[facets] < fields.owned_facets)
+    circle, area = 2 * np.pi * radius, (fields.skin.area * fields.counted)[facets]
     domain, wall = fields.domain, fields.domain.comm.allreduce(area.sum())
     if domain.axisymmetric or not (domain.dimension == 2 or drawn):
         return {"perimeter": circle}

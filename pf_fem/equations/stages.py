@@ -32,8 +32,7 @@ class Stages(Process):
         """The present stage."""
         self.heat = np.zeros(1)
         """J that have come with material since t = 0, less what has gone with it."""
-        placed = [material.initial_temperature for material in timetable.case.materials.values()]
-        self._placed_at = np.array([*placed, None], float)
+        self._placed_at = timetable.initial_temperatures()
         self._changes = [self._describe(stage) for stage in range(1, timetable.begins.size)]
         fields.domain.doubts += self._doubts()
 
@@ -74,7 +73,7 @@ class Stages(Process):
         )
         facets = fields.grid.skin_facet[inner]
         covered = new[pairs].any(axis=1) & fields.present[pairs].any(axis=1)
-        area = skin.area[inner] * (covered & (facets < fields.owned_facets))
+        area = skin.area[inner] * (covered & fields.counted[inner])
         volume = (geometry.volume * fields.present)[: self._owned]
         on_facets, in_cells = (
             fields.facet_temperature[facets],

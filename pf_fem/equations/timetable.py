@@ -42,6 +42,11 @@ class Timetable(NamedTuple):
         """For a message; nothing if there is only one stage."""
         return f" at t = {format_duration(self.begins[stage])}" if self.begins.size > 1 else ""
 
+    def initial_temperatures(self) -> Floats:
+        """°C by the number of the material; NaN for one that gives none, and for `absent`."""
+        given = [material.initial_temperature for material in self.case.materials.values()]
+        return np.array([*given, None], float)
+
     def first_material(self) -> Indices:
         """The first that each cell holds, or −1 if it is never there."""
         there = self.material != self.absent

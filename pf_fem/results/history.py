@@ -48,8 +48,7 @@ class History:
             area = fields.skin.area[facets] * (
                 drivers.boundary[facets] == drivers.names.index(name)
             )
-            if fields.hybrid:
-                area *= fields.grid.skin_facet[facets] < fields.owned_facets
+            area *= fields.counted[facets]
             self._snow[name] = area / (self._comm.allreduce(area.sum()) or 1.0)
 
     def begin(self) -> None:

@@ -48,7 +48,7 @@ def identity(model: Model) -> dict[str, Any]:
     cells, comm = domain.original_cells, domain.comm
     facts["the cells of the materials"] = digest(checksum(comm, material, cells))
     facts[FACETS] = digest(checksum(comm, outer, cells[exterior.cell]))
-    mine = model.fields.grid.skin_facet[outer.size :] < model.fields.owned_facets
+    mine = model.fields.counted[outer.size :]
     counts = reduce(comm, np.bincount(inner[mine], minlength=len(case.boundaries) + 1))
     facts |= {"the facets between cells": counts[1:].tolist()} if counts.any() else {}
     if model.stages:

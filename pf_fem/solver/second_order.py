@@ -81,13 +81,10 @@ class SecondOrder:
         self.trend = Trend._make(
             (np.zeros(3), *in_cells, np.zeros(count + 1), *np.zeros((2, 3 * count + 1)))
         )
-        area = skin.area
-        if fields.hybrid:
-            area = area * (fields.grid.skin_facet < fields.owned_facets)
         enthalpies = fields.previous_enthalpy.x.array, past.enthalpy.copy()
         supplies = balance.supply, fields.source.x.array
         cells = *enthalpies, geometry.volume[: self._owned], fields.present, *supplies
-        facets = fields.facets, area, model.drivers.boundary, skin.cell
+        facets = fields.facets, skin.area * fields.counted, model.drivers.boundary, skin.cell
         self.ground = Ground._make((fields.cells, past, *cells, *facets))
         both = self.trend, self.ground
         self._levels, self._choose = bind(levels, *both), bind(choose, self.trend)

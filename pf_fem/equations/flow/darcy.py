@@ -35,10 +35,8 @@ class Darcy:
         self._lasting = buoyancy is not None
         """Air has one matrix for all its steps."""
         self._head = np.zeros(fields.domain.geometry.owned)
-        self.counted = np.ones(fields.skin.cell.size, bool)
+        self.counted = fields.counted
         """The facets of the skin that are this rank's to count."""
-        if fields.hybrid:
-            self.counted = fields.grid.skin_facet < fields.owned_facets
         self.imbalance = self.flow = 0.0
         """m³/s: what all cells gain or lose, and what passes the skin, or the busiest facet."""
 

@@ -13,7 +13,8 @@ from mpi4py import MPI
 
 from pf_fem.case import parameters
 from pf_fem.case.case import Case, blame, unused_parameters, varied
-from pf_fem.case.observations import paired, seconds_since
+from pf_fem.case.controls import seconds_since
+from pf_fem.case.observations import paired
 from pf_fem.case.series import Series
 from pf_fem.mesh.layers import layer_faces
 from pf_fem.runs.watching import Watched, watch
